@@ -1,0 +1,3 @@
+from fejer.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `fejer` command. Heavy imports stay inside the commands, so `--help` is quick."""

@@ -1,0 +1,1 @@
+"""The loop and what all methods share: corrections, restarts, statuses, progress."""

@@ -1,0 +1,1 @@
+"""Adapters for CVXPY, SciPy and Dask."""

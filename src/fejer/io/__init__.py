@@ -1,0 +1,1 @@
+"""Files in, problems out; results in, files out."""

@@ -1,0 +1,1 @@
+"""Checked problem data, and the residuals of a candidate."""
