@@ -1,0 +1,102 @@
+"""Safeguarded Anderson mixing: an accelerator for any iteration, also one whose steps vary."""
+
+import math
+
+import numpy as np
+
+from fejer.core.arrays import Array
+from fejer.core.iteration import Iteration, Snapshot
+from fejer.core.problem import Assessment, Point
+
+_REGULARIZATION = 1e-10
+_GROWTH = 2.0  # a mixed point is undone if its step is this much longer than the one before
+_LEAP_BUDGET = 1e6
+_LEAP_DECAY = 1.01
+
+
+class Mixed(Iteration):
+    """Moves v to the combination of the last `memory` steps that would move least.
+
+    A step of `inner` must depend on v alone, and write it in place. If `inner` has a `penalty`,
+    a change in it empties the memory. There are two safeguards. A mixed point whose next step is
+    long is undone. And the leaps away from the plain iterates have a finite sum, so a Fejér
+    monotone method stays quasi-Fejér, and converges.
+    """
+
+    remembered = (
+        *("moves", "images", "gram", "move", "image"),
+        *("stored", "length", "first_length", "leaps", "on_trial", "penalty"),
+    )
+
+    def __init__(self, inner: Iteration, memory: int = 10) -> None:
+        self.inner = inner
+        self.name, self.v = inner.name, inner.v
+        self.stride, self.patience, self.keeps_best = inner.stride, inner.patience, inner.keeps_best
+        size = inner.v.size
+        # Differences between successive steps, in a ring: of T(v) − v, and of T(v).
+        self.moves, self.images = np.zeros((2, min(memory, size), size))
+        self.gram = np.zeros((len(self.moves), len(self.moves)))
+        self.move, self.image = np.zeros((2, size))
+        self.stored = -1  # differences so far; −1 until there is a step to subtract
+        self.length = self.first_length = 0.0
+        self.leaps = 0
+        self.on_trial = False
+        self.penalty = self._inner_penalty()
+
+    def advance(self, steps: int) -> None:
+        for _ in range(steps):
+            before = self.v.copy()
+            self.inner.advance(1)
+            self._mix(self.v - before)
+
+    def _mix(self, move: Array) -> None:
+        length = math.sqrt(move @ move)
+        on_trial, self.on_trial = self.on_trial, False
+        if self._inner_penalty() != self.penalty:
+            self.penalty, self.stored = self._inner_penalty(), -1
+        if on_trial and not length <= _GROWTH * self.length:
+            self.v[...] = self.image
+            self.stored = -1
+        elif 0 < length < math.inf:
+            self.length, self.first_length = length, max(self.first_length, length)
+            self._store(move)
+            if self.stored > 0:
+                self._leap()
+
+    def _store(self, move: Array) -> None:
+        if self.stored >= 0:
+            slot = self.stored % len(self.moves)
+            change = move - self.move
+            scale = 1 / (math.sqrt(change @ change) + 1e-12 * self.length)
+            self.moves[slot] = scale * change
+            self.images[slot] = scale * (self.v - self.image)
+            self.gram[slot] = self.gram[:, slot] = self.moves @ self.moves[slot]
+        self.move[...], self.image[...] = move, self.v
+        self.stored += 1
+
+    def _leap(self) -> None:
+        used = min(self.stored, len(self.moves))
+        gram = self.gram[:used, :used] + _REGULARIZATION * np.eye(used)
+        leap = np.linalg.solve(gram, self.moves[:used] @ self.move) @ self.images[:used]
+        allowed = _LEAP_BUDGET * self.first_length / (self.leaps + 1) ** _LEAP_DECAY
+        if math.sqrt(leap @ leap) <= allowed:
+            self.v -= leap
+            self.leaps += 1
+            self.on_trial = True
+
+    def _inner_penalty(self) -> float:
+        return getattr(self.inner, "penalty", None) or 0.0
+
+    def candidate(self) -> Point:
+        return self.inner.candidate()
+
+    def observe(self, assessment: Assessment) -> None:
+        self.inner.observe(assessment)
+        self.stride, self.exhausted = self.inner.stride, self.inner.exhausted
+
+    def snapshot(self) -> Snapshot:
+        return self.inner.snapshot() | {f"mixing.{k}": v for k, v in super().snapshot().items()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.inner.restore(snapshot)
+        super().restore({name: snapshot[f"mixing.{name}"] for name in self.remembered})
