@@ -1,14 +1,18 @@
 """The table of commands, and the one place where errors become a line and an exit code."""
 
+import io
 import sys
 import warnings
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Annotated
 
 import typer
 
+import fejer
 from fejer.core import compiling
 from fejer.core.errors import InputError, MissingExtra
+from fejer.io.text import printable
 
 _COMMANDS = {
     "solve": ["solve"],
@@ -19,12 +23,23 @@ _COMMANDS = {
     "traffic": ["traffic"],
 }
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 
 
-@app.callback()
-def _fejer() -> None:
+@app.callback(invoke_without_command=True)
+def _fejer(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
     """Convex optimization, imaging and equilibria by splitting and contraction."""
+    if version or context.invoked_subcommand is None:
+        print(f"fejer {fejer.__version__}" if version else context.get_help())
+        raise typer.Exit
 
 
 for _module, _names in _COMMANDS.items():
@@ -33,11 +48,30 @@ for _module, _names in _COMMANDS.items():
             app.command()(getattr(import_module(f"fejer.cli.{_module}"), _name))
 
 
-def main() -> None:
-    compiling.on_first_compile.append(lambda: print("Compiling kernels...", file=sys.stderr))
-    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+def run(arguments: list[str]) -> int:
+    """Run one command and return its exit code."""
     try:
-        app()
-    except (InputError, MissingExtra, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
+            return app(arguments, prog_name="fejer", standalone_mode=False) or 0
+    except (InputError, MissingExtra) as error:
+        _tell(f"error: {error}")
+    except OSError as error:
+        _tell(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except MemoryError as error:
+        _tell(f"error: the problem does not fit in memory. {error}")
+    except typer.TyperException as error:
+        _tell(f"error: {error.format_message()}")
+    return 2
+
+
+def _tell(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    notice = "Compiling kernels for this machine. This happens once; later runs start at once."
+    compiling.on_first_compile.append(lambda: _tell(notice))
+    sys.exit(run(sys.argv[1:]))
