@@ -1,0 +1,73 @@
+"""How far a point is from optimal, row by row and column by column, on the data as given."""
+
+import math
+
+import numpy as np
+
+from fejer.core.arrays import Array
+from fejer.core.jit import inlined, kernel
+from fejer.qp.program import Program
+from fejer.qp.sizes import Sizes
+
+_ZERO_OBJECTIVE = 1e-3  # the share of its natural size below which an objective counts as zero
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+@inlined
+def _worse(worst: float, new: float) -> float:
+    """The larger one, where NaN is the largest."""
+    return new if new > worst or new != new else worst
+
+
+@inlined
+def is_near(x: float, bound: float, size: float) -> bool:
+    """Whether a leftover gradient is better read as this bound's multiplier than as an error."""
+    return abs(x - bound) <= abs(x) + 1e-6 * size
+
+
+@kernel
+def measure(
+    program: Program, sizes: Sizes, offset: float, x: Array, y: Array, z: Array
+) -> tuple[float, float, float, float]:
+    """The objective and the primal, dual and gap residuals. Fills `z`, the bounds' multipliers.
+
+    The gap is the sum of its three parts in absolute value, so that they cannot cancel:
+    complementarity, the violations priced by y, and the dual residuals priced by x.
+    """
+    P, q, A, l, u, lb, ub = program
+    activity, magnitude = np.zeros(y.size), np.zeros(y.size)
+    objective = terms = primal = dual = slackness = priced_rows = priced_columns = 0.0
+    for j in range(x.size):
+        xj, gradient, size = x[j], q[j], abs(q[j])
+        for p in range(P.start[j], P.start[j + 1]):
+            term = P.value[p] * x[P.row[p]]
+            gradient, size = gradient + term, size + abs(term)
+        objective += 0.5 * (gradient + q[j]) * xj
+        terms += size * abs(xj)
+        for p in range(A.start[j], A.start[j + 1]):
+            i, entry = A.row[p], A.value[p]
+            activity[i] += entry * xj
+            magnitude[i] += abs(entry * xj)
+            gradient, size = gradient + entry * y[i], size + abs(entry * y[i])
+        if not lb[j] <= xj <= ub[j]:
+            primal = math.inf
+        bound = lb[j] if gradient > 0 else ub[j]
+        if is_near(xj, bound, sizes.variable[j]):
+            z[j] = -gradient
+            slackness += gradient * (xj - bound)
+        else:
+            z[j] = 0.0
+            dual = _worse(dual, abs(gradient) / (size + min(sizes.cost[j], 1.0)))
+            priced_columns += gradient * xj
+    for i in range(y.size):
+        inside = min(max(activity[i], l[i]), u[i])
+        violation = activity[i] - inside
+        primal = _worse(primal, abs(violation) / (magnitude[i] + min(sizes.row[i], 1.0)))
+        if y[i] != 0:
+            slackness += y[i] * ((u[i] if y[i] > 0 else l[i]) - inside)
+            priced_rows += y[i] * violation
+    gap = abs(slackness) + abs(priced_rows) + abs(priced_columns)
+    gap -= min(gap, _ROUNDING * terms)
+    floor = _ZERO_OBJECTIVE * min(sizes.objective, 1.0)
+    gap /= min(abs(objective), abs(objective + offset)) + floor
+    return objective + offset, primal, dual, gap
