@@ -31,9 +31,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
-_NUMBER = re.compile(
-    r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([ed][+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE | re.ASCII
-)
+_OTHER_SPELLINGS = str.maketrans("dD\N{MINUS SIGN}", "ee-")
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -67,7 +65,12 @@ def read_text(path: FilePath) -> str:
 
 def read_lines(path: FilePath) -> list[str]:
     """The file's lines without their ends. Line k of an editor is entry k - 1."""
-    return read_text(path).removesuffix("\n").split("\n")
+    return split_lines(read_text(path))
+
+
+def split_lines(text: str) -> list[str]:
+    lines = text.split("\n")  # splitlines would also break at form feeds, and miscount
+    return lines if lines[-1] else lines[:-1]
 
 
 def decode(data: bytes, path: FilePath) -> str:
@@ -127,9 +130,15 @@ def _check_line_lengths(text: str, path: FilePath) -> None:
 
 
 def parse_number(text: str) -> float | None:
-    """A decimal number or infinity, else None. `float` would also take "nan" and "1_0"."""
-    text = text.replace("\N{MINUS SIGN}", "-")
-    return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else None
+    """A decimal number or infinity, else None. `float` alone would take "nan" and "1_0"."""
+    try:
+        value = float(text)
+    except ValueError:
+        try:
+            value = float(text.translate(_OTHER_SPELLINGS))
+        except ValueError:
+            return None
+    return value if value == value and "_" not in text else None
 
 
 def quoted(text: str) -> str:
