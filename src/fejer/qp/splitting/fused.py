@@ -1,0 +1,140 @@
+"""What the fused methods share. Each is a proximal point method, so M = I and α_max = 2."""
+
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from fejer.core.arrays import Array
+from fejer.core.iteration import Snapshot
+from fejer.core.jit import inlined, strict_kernel
+from fejer.core.problem import Assessment
+from fejer.core.restarts import Contraction
+from fejer.operators.compressed import Columns, no_entries
+from fejer.qp.program import Program
+from fejer.qp.sizes import diagonal
+
+# Work is counted in multiplications by a stored entry, which take about a nanosecond each.
+_WORK_OF_A_CHECK = 60_000  # the interpreter's part
+_LONGEST_WORK = 200_000_000
+
+
+class Iterates(NamedTuple):
+    v: Array
+    predictor: Array
+    difference: Array  # v − v~ of the last step
+
+
+class Schedule(NamedTuple):
+    """`steps` corrections with this α, anchored from `age` on unless that is negative."""
+
+    steps: int
+    alpha: float
+    anchor: Array
+    age: int
+
+
+class Fused(Contraction):
+    """A kernel that takes many steps in one call. `work` counts the cost of one step."""
+
+    penalty: float
+    remembered = ("v", "predictor", "penalty")
+
+    def __init__(self, program: Program, v: Array, alpha: float, work: int) -> None:
+        self.program, self.alpha, self.work = program, alpha, work
+        self.iterates = Iterates(v, v.copy(), np.zeros(v.size))
+        self.v, self.predictor, self.difference = self.iterates
+        entries = program.A.value.size + program.P.value.size
+        self.check_work = _WORK_OF_A_CHECK + 8 * entries + 20 * (program.q.size + program.l.size)
+        self.steps = 0
+        self.stride = self._next_stride()
+
+    @abstractmethod
+    def take(self, schedule: Schedule) -> None: ...
+
+    def advance(self, steps: int) -> None:
+        self.take(Schedule(steps, self.alpha, self.v, -1))
+        self.steps += steps
+
+    def advance_anchored(self, steps: int, anchor: Array, age: int) -> None:
+        self.take(Schedule(steps, 2.0, anchor, age))
+        self.steps += steps
+
+    def settle(self) -> None:
+        self.v[...] = self.predictor
+
+    def observe(self, assessment: Assessment) -> None:
+        self.stride = self._next_stride()
+
+    def _next_stride(self) -> int:
+        """The stride that balances the cost of checks against that of steps past the solution."""
+        balanced = math.sqrt(2 * max(self.steps, 25) * self.check_work / self.work)
+        return max(1, int(min(balanced, _LONGEST_WORK / self.work)))
+
+    def restore(self, snapshot: Snapshot) -> None:
+        super().restore(snapshot)
+        self.set_penalty(self.penalty)
+
+
+@inlined
+def correct(iterates: Iterates, schedule: Schedule, step: int, begin: int, end: int) -> None:
+    v, predictor = iterates.v[begin:end], iterates.predictor[begin:end]
+    if step == schedule.steps - 1:
+        difference = iterates.difference[begin:end]
+        for k in range(v.size):
+            difference[k] = v[k] - predictor[k]
+    if schedule.age < 0:
+        for k in range(v.size):
+            v[k] -= schedule.alpha * (v[k] - predictor[k])
+    else:
+        anchor, pull = schedule.anchor[begin:end], 1 / (schedule.age + step + 2)
+        for k in range(v.size):
+            image = v[k] - schedule.alpha * (v[k] - predictor[k])
+            v[k] = image + pull * (anchor[k] - image)
+
+
+@inlined
+def clip(value: float, lower: float, upper: float) -> float:
+    value = lower if value < lower else value
+    return upper if value > upper else value
+
+
+@strict_kernel
+def add_products(matrix: Columns, vector: Array, first: int, out: Array) -> None:
+    """out[k] += (column first + k)'vector. Strict, as vectorising costs more than short sums do."""
+    if matrix.value.size:
+        start = matrix.start[first:]
+        for k in range(out.size):
+            total = out[k]
+            for p in range(start[k], start[k + 1]):
+                total += matrix.value[p] * vector[matrix.row[p]]
+            out[k] = total
+
+
+def products(matrix: Columns, vector: Array) -> Array:
+    """matrix'vector."""
+    out = np.zeros(matrix.start.size - 1)
+    add_products(matrix, vector, 0, out)
+    return out
+
+
+def squared_length(P: Columns, vector: Array) -> float:
+    """vector'P vector; zero for the empty vector that stands in where P has no entries."""
+    return max(float(vector @ products(P, vector)), 0.0) if vector.size else 0.0
+
+
+def split_curvature(P: Columns) -> tuple[Array, Columns]:
+    """P as a diagonal, which a prox can take, plus a matrix, which it cannot. One is zero."""
+    entries = diagonal(P)
+    if np.count_nonzero(entries) == np.count_nonzero(P.value):
+        return np.maximum(entries, 0.0), no_entries(entries.size)
+    return np.zeros(entries.size), P
+
+
+def first_penalty(program: Program) -> float:
+    """A guess at the ratio of the multipliers' length to the solution's."""
+    bounds = np.abs((program.l, program.u))
+    primal = np.linalg.norm(np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0))
+    dual = np.linalg.norm(program.q)
+    return float(np.clip(dual / primal, 1e-6, 1e6)) if primal > 0 and dual > 0 else 1.0
