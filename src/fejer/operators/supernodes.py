@@ -1,0 +1,120 @@
+"""The pattern of a sparse LDL' factor, in supernodes: runs of columns stored as one dense panel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fejer.core.arrays import Array
+from fejer.core.jit import kernel
+from fejer.operators.compressed import Columns
+
+WIDEST = 96
+_PADDING = 0.2  # the share of a panel that may be zeros, to make it wider
+
+
+class Pattern(NamedTuple):
+    """Supernode s has the columns first[s] : first[s + 1] and the rows rows[top[s] : bottom[s]].
+
+    Its rows begin with its own columns, and its panel lies by columns from offset[s].
+    """
+
+    order: Array
+    first: Array
+    top: Array
+    bottom: Array
+    offset: Array
+    rows: Array
+    owner: Array  # the supernode of each column
+
+
+def analyse(matrix: Columns, order: Array) -> tuple[Pattern, Array]:
+    """The pattern for an equivalent of `order`, and the number of entries below each pivot."""
+    n = order.size
+    place, parent, count, *scratch = np.zeros((6, n + 1), np.int32)
+    order = _postorder_and_count(matrix, order, place, parent, count, *scratch)
+    first, owner = np.zeros(n + 1, np.uint32), np.empty(n, np.uint32)
+    top = np.zeros(n + 1, np.uint32)
+    supernodes = _group(parent, count, first, top, owner)
+    first, top = first[: supernodes + 1], top[: supernodes + 1]
+    offset, rows = np.zeros(supernodes + 1, np.int64), np.empty(top[-1], np.uint32)
+    pattern = Pattern(order, first, top, top[:-1].copy(), offset, rows, owner)
+    _gather_rows(matrix, place, parent, pattern, scratch[0])
+    return pattern, count[:n]
+
+
+@kernel
+def _postorder_and_count(
+    matrix: Columns,
+    order: Array,
+    place: Array,
+    parent: Array,
+    count: Array,
+    link: Array,
+    size: Array,
+    new: Array,
+) -> Array:
+    """Reorder so that each subtree of the elimination tree is contiguous. The root's parent is n."""
+    n = order.size
+    for k in range(n):
+        place[order[k]] = k
+    for k in range(n):
+        count[k] = link[k] = n  # `count` holds the parents in the old order, for now
+        for p in range(matrix.start[order[k]], matrix.start[order[k] + 1]):
+            i = place[matrix.row[p]]
+            while i < k:
+                above, link[i] = link[i], k
+                if above == n:
+                    count[i] = k
+                i = above
+    for k in range(n):
+        size[k] += 1
+        size[count[k]] += size[k]
+    reordered = np.empty(n, np.uint32)
+    new[n] = link[n] = n
+    for k in range(n - 1, -1, -1):
+        link[k] = new[k] = link[count[k]] - 1
+        link[count[k]] -= size[k]
+        parent[new[k]], reordered[new[k]], place[order[k]] = new[count[k]], order[k], new[k]
+    for k in range(n):
+        count[k], link[k] = 0, k
+        for p in range(matrix.start[reordered[k]], matrix.start[reordered[k] + 1]):
+            i = place[matrix.row[p]]
+            while i < k and link[i] != k:
+                count[i] += 1
+                link[i], i = k, parent[i]
+    return reordered
+
+
+@kernel
+def _group(parent: Array, count: Array, first: Array, top: Array, owner: Array) -> int:
+    """Join each column to the one before it, as its parent or sibling, where few zeros result."""
+    s, width, entries = -1, 0, 0
+    for j in range(owner.size):
+        below = np.int64(count[j])
+        related = j > 0 and parent[j - 1] == j
+        if j > 0 and parent[j - 1] == parent[j] and parent[j] < owner.size and below >= 8:
+            related, below = True, count[parent[j]] + 1
+        width, entries = width + 1, entries + count[j] + 1
+        stored = width * (width + 1) // 2 + width * below
+        if not (related and width <= WIDEST and stored - entries <= _PADDING * stored):
+            s, width, entries, below = s + 1, 1, count[j] + 1, count[j]
+        owner[j], first[s + 1], top[s + 1] = s, j + 1, top[s] + width + below
+    return s + 1
+
+
+@kernel
+def _gather_rows(matrix: Columns, place: Array, parent: Array, pattern: Pattern, seen: Array) -> None:
+    """Row k belongs to each supernode on the tree's paths from the entries of row k up to k."""
+    order, first, top, bottom, offset, rows, owner = pattern
+    for k in range(order.size):
+        seen[owner[k]], rows[bottom[owner[k]]] = k, k
+        bottom[owner[k]] += 1
+        for p in range(matrix.start[order[k]], matrix.start[order[k] + 1]):
+            i = place[matrix.row[p]]
+            while i < k and seen[owner[i]] != k:
+                s = owner[i]
+                seen[s], rows[bottom[s]] = k, k
+                bottom[s] += 1
+                i = parent[first[s + 1] - 1]
+    for s in range(bottom.size):
+        offset[s + 1] = offset[s] + np.int64((bottom[s] - top[s]) * (first[s + 1] - first[s]))
