@@ -24,6 +24,13 @@ def parameter(name: str, value: ArrayLike, *, infinite: bool = False) -> Paramet
     return array if array.ndim else float(array)
 
 
+def number(name: str, value: ArrayLike, *, infinite: bool = False) -> float:
+    checked = parameter(name, value, infinite=infinite)
+    if isinstance(checked, np.ndarray):
+        raise InputError(f"{name} must be one number, not an array of shape {checked.shape}")
+    return checked
+
+
 def nonnegative(name: str, value: ArrayLike) -> Parameter:
     checked = parameter(name, value)
     require(name, checked, np.greater_equal(checked, 0), "nonnegative")

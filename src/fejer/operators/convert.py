@@ -57,7 +57,9 @@ def is_scalar(value: object) -> bool:
     return np.isscalar(value) or (isinstance(value, np.ndarray) and value.ndim == 0)
 
 
-def _reshaped(operator: Operator, source: Shape | None, target: Shape | None, name: str) -> Operator:
+def _reshaped(
+    operator: Operator, source: Shape | None, target: Shape | None, name: str
+) -> Operator:
     source = operator.input_shape if source is None else source
     target = operator.output_shape if target is None else target
     if (source, target) == (operator.input_shape, operator.output_shape):
@@ -67,7 +69,9 @@ def _reshaped(operator: Operator, source: Shape | None, target: Shape | None, na
         ("gives", operator.output_shape, target),
     ):
         # Flattening is harmless; to read (3, 4) as (4, 3) would hide a mistake.
-        if own != wanted and (math.prod(own) != math.prod(wanted) or min(len(own), len(wanted)) > 1):
+        if own != wanted and (
+            math.prod(own) != math.prod(wanted) or min(len(own), len(wanted)) > 1
+        ):
             raise InputError(f"{name} {verb} arrays of shape {own}, not {wanted}")
     return Reshaped(operator, source, target)
 

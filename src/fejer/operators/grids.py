@@ -196,7 +196,9 @@ def _grid_shape(shape: int | Shape) -> Shape:
 
 def _checked_axes(axes: Shape | None, ndim: int) -> Shape:
     try:
-        checked = np.lib.array_utils.normalize_axis_tuple(range(ndim) if axes is None else axes, ndim)
+        checked = np.lib.array_utils.normalize_axis_tuple(
+            range(ndim) if axes is None else axes, ndim
+        )
     except (ValueError, TypeError) as error:
         raise InputError(f"axes must be distinct axes of the array: {error}") from None
     if not checked:

@@ -1,0 +1,183 @@
+"""Dense solvers of the normal equations, through a Gram matrix on the smaller side."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from fejer.core.arrays import Array
+from fejer.core.limits import MEMORY
+from fejer.operators.base import Operator
+from fejer.operators.normal import NormalSolver, Targets, reciprocal
+from fejer.operators.shapes import Shape
+from fejer.operators.stacks import stack_rows
+
+Inverse = Callable[[Array], Array]
+
+_EPSILON = float(np.finfo(float).eps)
+_CHOLESKYS_PER_EIGH = 12  # about what an eigendecomposition costs
+
+
+class Combination:
+    """Inverts diag(d) + Σ wj Gj for fixed semidefinite matrices Gj and changing d and wj.
+
+    A single matrix whose shift keeps changing is diagonalised, after which changes are free.
+    """
+
+    def __init__(self, matrices: list[Array]) -> None:
+        self.matrices = matrices
+        self._inversions = 0
+
+    def inverse(self, diagonal: float | Array, weights: list[float]) -> Inverse:
+        self._inversions += 1
+        shifted = len(self.matrices) == 1 and np.ndim(diagonal) == 0 and diagonal > 0
+        if shifted and self._inversions > _CHOLESKYS_PER_EIGH:
+            values, vectors = self._eigen
+            total = diagonal + weights[0] * values
+            # Eigenvalues are known only to rounding of the largest, which Cholesky can beat.
+            if total[0] > 1e-8 * total[-1]:
+                return partial(_apply_eigen, vectors, 1 / total)
+        H = weights[0] * self.matrices[0]
+        for weight, matrix in zip(weights[1:], self.matrices[1:], strict=True):
+            H += weight * matrix
+        H[np.diag_indices_from(H)] += diagonal
+        return semidefinite_inverse(H)
+
+    @cached_property
+    def _eigen(self) -> tuple[Array, Array]:
+        return np.linalg.eigh(self.matrices[0])
+
+
+def semidefinite_inverse(H: Array) -> Inverse:
+    """A solver for H by Cholesky's method, or by eigenvalues if H is singular. Overwrites H."""
+    from scipy.linalg import lapack
+
+    if not H.size:
+        return np.copy
+    # With a unit diagonal, a small eigenvalue means dependence and not a choice of units.
+    scale = reciprocal(np.sqrt(np.maximum(H.diagonal(), 0)))
+    H *= scale
+    H *= scale[:, None]
+    norm = lapack.dlange("1", H.T)
+    floor = 4 * _EPSILON * norm * np.sqrt(len(H))
+    factor, failed = lapack.dpotrf(H.T, lower=True, clean=False)
+    if not failed and lapack.dpocon(factor, norm, uplo="L")[0] * norm > floor:
+        factor /= scale[:, None]
+        return partial(_apply_cholesky, factor)
+    values, vectors = np.linalg.eigh(H)
+    return partial(_apply_eigen, scale[:, None] * vectors, reciprocal(values, floor))
+
+
+def _apply_cholesky(factor: Array, rhs: Array) -> Array:
+    from scipy.linalg import blas, lapack
+
+    if rhs.shape[1] > 1:
+        return lapack.dpotrs(factor, rhs, lower=True)[0]
+    half = blas.dtrsv(factor, rhs[:, 0], lower=True)  # several times faster for one column
+    return blas.dtrsv(factor, half, lower=True, trans=1, overwrite_x=True)[:, None]
+
+
+def _apply_eigen(vectors: Array, inverse_values: Array, rhs: Array) -> Array:
+    return vectors @ (inverse_values[:, None] * (vectors.T @ rhs))
+
+
+def gram(matrix: Any) -> Array:
+    """matrix' matrix, dense and in float64."""
+    side = matrix.shape[1]
+    MEMORY.check(32 * side**2, f"a dense factorization of order {side}")
+    matrix = matrix.astype(np.float64, copy=False)
+    return dense(matrix.T @ matrix)
+
+
+def dense(matrix: Any) -> Array:
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray(), np.float64)
+
+
+class MatrixSolver(NormalSolver):
+    """`matrices` are those of the operators and then of P. They may act on x column by column."""
+
+    def __init__(
+        self, shape: Shape, operators: list[Operator], P: Operator | None, matrices: list[Any]
+    ) -> None:
+        super().__init__(shape, operators, P)
+        self.matrices = matrices
+        self.width = matrices[0].shape[1]
+        self.columns = int(np.prod(shape)) // max(self.width, 1)
+
+    def as_columns(self, x: Array) -> Array:
+        return x.reshape(-1, self.columns)
+
+
+class DenseNormal(MatrixSolver):
+    name = "dense Cholesky"
+
+    @cached_property
+    def _combination(self) -> Combination:
+        grams = [gram(matrix) for matrix in self.matrices[: len(self.operators)]]
+        if self.P is not None:
+            MEMORY.check(32 * self.width**2, f"a dense factorization of order {self.width}")
+            grams.append(dense(self.matrices[-1]))
+        return Combination(grams)
+
+    def factorize(self, diagonal: float | Array, weights: list[float]) -> Any:
+        flat = diagonal.ravel() if isinstance(diagonal, np.ndarray) else diagonal
+        return weights, self._combination.inverse(flat, weights + [1.0] * (self.P is not None))
+
+    def solve(self, factors: Any, c: Array, targets: Targets, *_: Any) -> Array:
+        weights, inverse = factors
+        return inverse(self.as_columns(self.right_side(weights, c, targets)))
+
+
+class DenseWoodbury(MatrixSolver):
+    """For few rows: x = x0 + D⁻¹K'(W⁻¹ + KD⁻¹K')⁻¹(t − Kx0), where x0 = D⁻¹c.
+
+    Unlike the textbook identity applied to c + K'Wt, this does not cancel when D is small.
+    """
+
+    name = "dense Cholesky (Woodbury)"
+
+    @cached_property
+    def _stacked(self) -> Any:
+        return stack_rows(self.matrices)
+
+    @cached_property
+    def _combination(self) -> Combination:
+        return Combination([gram(self._stacked.T)])
+
+    def factorize(self, diagonal: float | Array, weights: list[float]) -> Any:
+        rows = [matrix.shape[0] for matrix in self.matrices]
+        row_weights = weights[0] if len(weights) == 1 else np.repeat(weights, rows)
+        if isinstance(diagonal, np.ndarray):
+            spread = 1 / diagonal.reshape(-1, 1).astype(np.float64)
+            combination = Combination([gram(self._stacked.T * np.sqrt(spread))])
+            return spread, spread, combination.inverse(1 / row_weights, [1.0]), None
+        if diagonal > 0:
+            inverse = self._combination.inverse(diagonal / row_weights, [1.0])
+            return 1 / diagonal, 1.0, inverse, None
+        return None, None, self._weighted_pseudo_inverse(row_weights), row_weights
+
+    def _weighted_pseudo_inverse(self, row_weights: float | Array) -> Inverse:
+        """With dependent rows and no D, the weights decide among targets that conflict."""
+        root = np.sqrt(row_weights).reshape(-1, 1)
+        H = root * self._combination.matrices[0] * root.T
+        values, vectors = np.linalg.eigh(H)
+        floor = 4 * _EPSILON * np.sqrt(len(H)) * values.max(initial=0)
+        return partial(_apply_eigen, root * vectors, reciprocal(values, floor))
+
+    def solve(self, factors: Any, c: Array, targets: Targets, *_: Any) -> Array:
+        inverse_diagonal, spread, inverse, row_weights = factors
+        K, c = self._stacked, self.as_columns(c)
+        parts = [
+            np.zeros((matrix.shape[0], self.columns)) if t is None else self.as_columns(t)
+            for matrix, t in zip(self.matrices, targets, strict=True)
+        ]
+        target = parts[0] if len(parts) == 1 else np.vstack(parts)
+        if inverse_diagonal is None:
+            # A minimiser exists only if c = K'u, and u then acts as a shift of the target.
+            if c.any():
+                target = target + inverse(K @ c) / np.reshape(row_weights, (-1, 1))
+            return K.T @ inverse(target).astype(c.dtype, copy=False)
+        start = np.multiply(inverse_diagonal, c, dtype=c.dtype)
+        multipliers = inverse(target - K @ start).astype(c.dtype, copy=False)
+        return start + spread * (K.T @ multipliers)
