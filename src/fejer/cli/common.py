@@ -26,6 +26,14 @@ Checkpoint = Annotated[
 Plot = Annotated[
     Path | None, typer.Option("--plot", help="Draw the residuals in a .png, .svg or .pdf file.")
 ]
+Header = Annotated[
+    bool | None,
+    typer.Option("--header/--no-header", help="Whether a first row of numbers names the columns."),
+]
+Labels = Annotated[
+    bool | None,
+    typer.Option("--labels/--no-labels", help="Whether the first column names the rows."),
+]
 
 _NAMES_SHOWN = 12
 # The library's advice, in the words of the command line.

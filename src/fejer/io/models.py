@@ -9,7 +9,7 @@ from fejer.core.arrays import Array
 from fejer.core.errors import InputError, file_error
 from fejer.io.matfile import is_mat, parse_mat
 from fejer.io.mps import parse_mps
-from fejer.io.text import FilePath, decode, read_bytes
+from fejer.io.text import FilePath, decode, read_bytes, warn
 from fejer.qp.problem import QP
 
 _INFINITE = 9e19  # these files write infinity as 1e20, at times rounded down
@@ -22,9 +22,12 @@ def read_model(path: FilePath, *, check_convexity: bool = True) -> QP:
         return parse_mps(decode(data, path), path, check_convexity=check_convexity)
     variables = parse_mat(data, path)
     try:
-        return _from_arrays(variables, check_convexity)
+        qp = _from_arrays(variables, check_convexity)
     except InputError as error:
         raise file_error(path, str(error)) from None
+    if "r" not in variables:
+        warn(path, "there is no r, so the objective's constant is taken as 0; is the file whole?")
+    return qp
 
 
 def _from_arrays(variables: dict[str, Any], check_convexity: bool) -> QP:

@@ -45,7 +45,8 @@ class Scanner:
 
         After field `first_name`, a field that starts with $ opens a comment unless `is_name`.
         """
-        for self.line, text in self._unread:
+        for line, text in self._unread:
+            self.line = line
             fields = text.split()
             if not fields:
                 continue
@@ -95,9 +96,9 @@ class Scanner:
         return fields
 
     def skip_rest(self) -> None:
-        for self.line, text in self._unread:
-            if text.strip() and not text.startswith("*"):
-                self.note("rest", "everything after ENDATA is ignored")
+        for line, text in self._unread:
+            if text.strip() and not text.startswith(("*", "$")):
+                self.note("rest", "everything after ENDATA is ignored", line)
                 return
 
     def number(self, field: str) -> float:

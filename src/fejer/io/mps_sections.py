@@ -16,7 +16,7 @@ _SENSES = {
     **dict.fromkeys(["MIN", "MINIMIZE", "MINIMISE"], False),
     **dict.fromkeys(["MAX", "MAXIMIZE", "MAXIMISE"], True),
 }
-# The lower and upper bound that each type sets: NaN stands for the line's value, None for no change.
+# The lower and upper bound that each type sets: NaN is the line's value, None is no change.
 _BOUND_TYPES = {
     "LO": (math.nan, None),
     "LI": (math.nan, None),
