@@ -154,7 +154,8 @@ def to_mps(qp, rng, fixed):
 
 
 _SPLICES = [
-    *b"nan inf -inf 1e999 1e308 -1e30 0 -1 99999999999999999999 1,5 1.000 $ * ' \" ; , | # %".split(),
+    *b"nan inf -inf 1e999 1e308 -1e30 0 -1 99999999999999999999 1,5 1.000".split(),
+    *b"$ * ' \" ; , | # %".split(),
     *b"ROWS COLUMNS RHS BOUNDS QMATRIX QSECTION OBJNAME ENDATA 'MARKER' 'INTORG' N E BV FR".split(),
     *[
         b"",

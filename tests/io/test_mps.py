@@ -32,7 +32,7 @@ def one_variable(row="L", rest=""):
 def test_model_and_names(read):
     qp = read(MODEL)
     assert_same_problem(qp, MODEL_QP)
-    assert (qp.name, *qp.row_names, *qp.column_names) == tuple("SAMPLE cap need mix x y z".split())
+    assert " ".join([qp.name, *qp.row_names, *qp.column_names]) == "SAMPLE cap need mix x y z"
 
 
 SAME_MODEL = {

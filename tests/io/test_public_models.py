@@ -60,6 +60,10 @@ def test_every_qps_file_gives_the_problem_of_its_mat_file(shared):
     assert paths
     for path in paths:
         text, arrays = read_mps(path), read_model(folder / f"{path.name.split('.')[0]}.mat")
+        if path.name.startswith("QRECIPE"):
+            # Its .mat takes two bounds "UP 0" as (-inf, 0]. In MPS they fix the column at 0.
+            assert np.flatnonzero(text.lb != arrays.lb).size == 2
+            arrays.lb = np.where((arrays.ub == 0) & np.isinf(arrays.lb), 0.0, arrays.lb)
         distances = cdist(np.arctan(rows(text)), np.arctan(rows(arrays)))
         order = linear_sum_assignment(distances)[1]
         pairs = [(rows(text), rows(arrays)[order]), (text.P.toarray(), arrays.P.toarray())]

@@ -38,7 +38,7 @@ def _fejer(
 ) -> None:
     """Convex optimization, imaging and equilibria by splitting and contraction."""
     if version or context.invoked_subcommand is None:
-        print(f"fejer {fejer.__version__}" if version else context.get_help())
+        print(f"fejer {fejer.__version__}" if version else context.get_help(), flush=True)
         raise typer.Exit
 
 

@@ -1,6 +1,7 @@
 """A matrix from CSV text as people save it: any delimiter, titles, a header, row labels."""
 
 import csv
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -81,22 +82,23 @@ def _split(lines: list[str], start: int, delimiter: str, path: FilePath) -> Iter
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that splits most of the last lines into numbers, perhaps after a label."""
+    """The first that splits a fair share of the last lines into numbers, perhaps after a label."""
     sample = list(islice((text for text in reversed(lines) if text.strip()), _SAMPLE_LINES))
+    scores = {mark: sum(_splits_well(text, mark) for text in sample) for mark in _DELIMITERS}
+    if not any(scores.values()):  # one column, or a fault that the likely delimiter will show
+        scores = {mark: sum(mark in text.strip() for text in sample) for mark in _DELIMITERS}
+    return next(mark for mark in _DELIMITERS if 2 * scores[mark] >= max(scores.values()))
 
-    def score(delimiter: str) -> tuple[int, int]:
-        clean = split = 0
-        for text in sample:
-            try:
-                first, *rest = next(_split([text], 0, delimiter, "")).cells[:_SAMPLE_CELLS]
-            except (InputError, StopIteration):
-                continue
-            entries = [cell for cell in rest if not is_missing(cell)]
-            split += bool(rest)
-            clean += bool(entries) and all(map(is_number, entries)) and first[-1:] not in (",", ";")
-        return clean, split
 
-    return max(_DELIMITERS, key=score)
+def _splits_well(text: str, delimiter: str) -> bool:
+    try:
+        first, *rest = next(_split([text], 0, delimiter, "")).cells[:_SAMPLE_CELLS]
+    except (InputError, StopIteration):
+        return False
+    entries = [cell for cell in rest if not is_missing(cell)]
+    pieces = re.split("[ ,;]+", first)
+    unsplit = not is_number(first) and pieces[1:] and all(is_number(p) or not p for p in pieces)
+    return bool(entries) and all(map(is_number, entries)) and not unsplit
 
 
 def _values(body: list[Row], delimiter: str, path: FilePath) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NoReturn
 
 from fejer.io.mps_scanner import QUADRATIC_SECTIONS, UNSUPPORTED_SECTIONS, Scanner
@@ -16,20 +16,34 @@ _SENSES = {
     **dict.fromkeys(["MIN", "MINIMIZE", "MINIMISE"], False),
     **dict.fromkeys(["MAX", "MAXIMIZE", "MAXIMISE"], True),
 }
-# The lower and upper bound that each type sets: NaN is the line's value, None is no change.
-_BOUND_TYPES = {
-    "LO": (math.nan, None),
-    "LI": (math.nan, None),
-    "UP": (None, math.nan),
-    "UI": (None, math.nan),
-    "FX": (math.nan, math.nan),
-    "FR": (-math.inf, math.inf),
-    "MI": (-math.inf, None),
-    "PL": (None, math.inf),
-    "BV": (0.0, 1.0),
+_LOWER, _UPPER = 0, 1
+# The sides that each type sets, and to what. None stands for the value on the line.
+_BOUND_TYPES: dict[str, list[tuple[int, float | None]]] = {
+    "LO": [(_LOWER, None)],
+    "LI": [(_LOWER, None)],
+    "UP": [(_UPPER, None)],
+    "UI": [(_UPPER, None)],
+    "FX": [(_LOWER, None), (_UPPER, None)],
+    "FR": [(_LOWER, -math.inf), (_UPPER, math.inf)],
+    "MI": [(_LOWER, -math.inf)],
+    "PL": [(_UPPER, math.inf)],
+    "BV": [(_LOWER, 0.0), (_UPPER, 1.0)],
 }
 _VALUELESS_BOUNDS = {"FR", "MI", "PL", "BV"}
 _INTEGER_BOUNDS = {"LI", "UI", "BV"}
+
+
+class _Memo(dict[str, float]):
+    """Models repeat their numbers, and a look-up is several times quicker than a parse."""
+
+    def __init__(self, parse: Callable[[str], float]) -> None:
+        self.parse = parse
+
+    def __missing__(self, field: str) -> float:
+        value = self.parse(field)
+        if len(self) < 2**16:
+            self[field] = value
+        return value
 
 
 class Sections:
@@ -121,6 +135,7 @@ class Sections:
     def _read_columns(self) -> None:
         scanner, rows = self.scanner, self.rows
         column, entries, integer = "", dict[int, float](), False
+        coefficients = _Memo(self._coefficient)
         for fields in scanner.records(rows.__contains__):
             size = len(fields)
             if size > 2 and fields[1] not in rows and fields[1].strip("'\"").upper() == "MARKER":
@@ -130,12 +145,12 @@ class Sections:
                 self._malformed(fields, "a column, then one or two pairs of a row and a value")
             if fields[0] != column and fields[0]:  # in fixed form, a blank repeats the name
                 column = fields[0]
-                if column not in self.columns:
-                    self.columns[column] = len(self.columns)
+                index = self.columns.setdefault(column, len(self.entries))
+                if index == len(self.entries):
                     self.entries.append({})
                     if integer:
-                        self.marked_integer.append(self.columns[column])
-                entries = self.entries[self.columns[column]]
+                        self.marked_integer.append(index)
+                entries = self.entries[index]
             for k in (1,) if size == 3 else (1, 3):
                 row = rows.get(fields[k])
                 if row is None:
@@ -143,7 +158,7 @@ class Sections:
                 if row in entries:
                     twice = f"column {quoted(column)} has a second entry in row {quoted(fields[k])}"
                     scanner.fail(twice)
-                entries[row] = self._coefficient(fields[k + 1])
+                entries[row] = coefficients[fields[k + 1]]
 
     def _opens_integers(self, marker: str) -> bool:
         if marker in ("SOSORG", "SOSEND"):
@@ -154,7 +169,7 @@ class Sections:
         return marker == "INTORG"
 
     def _read_row_values(self, sets: Sets) -> None:
-        scanner, name = self.scanner, ""
+        scanner, name, limits = self.scanner, "", _Memo(self._limit)
         section = scanner.header[0]
         for fields in scanner.records(self.rows.__contains__):
             if not 2 <= len(fields) <= 5:
@@ -165,7 +180,7 @@ class Sections:
                 row = self.rows.get(fields[k])
                 if row is None:
                     self._unknown("row", fields[k])
-                value = self._limit(fields[k + 1])
+                value = limits[fields[k + 1]]
                 if section == "RHS" and math.isinf(value):
                     self._check_infinite_rhs(fields[k], value)
                 if sets[name].setdefault(row, value) != value:
@@ -177,6 +192,7 @@ class Sections:
 
     def _read_bounds(self) -> None:
         scanner, columns, name = self.scanner, self.columns, ""
+        limits = _Memo(self._limit)
         for fields in scanner.records(columns.__contains__, first_name=1):
             kind, size = fields[0].upper(), len(fields)
             if kind in ("SC", "SI"):
@@ -195,15 +211,14 @@ class Sections:
                 if size == 3 and fields[2] in columns:
                     scanner.fail(f"the {kind} bound of {quoted(fields[2])} has no value")
                 self._unknown("column", fields[1 + named])
-            value = self._limit(fields[-1]) if size > 2 + named else math.nan
+            value = limits[fields[-1]] if size > 2 + named else math.nan
             bounds = self.bounds[name]
-            for key, bound in enumerate(_BOUND_TYPES[kind], 2 * column):
-                if bound is not None:
-                    bound = bound if valueless else value
-                    if key in bounds and math.isfinite(bounds[key]) and bounds[key] != bound:
-                        again = f"this replaces an earlier bound of {quoted(fields[1 + named])}"
-                        scanner.note("bound", again)
-                    bounds[key] = bound
+            for side, implied in _BOUND_TYPES[kind]:
+                key, bound = 2 * column + side, value if implied is None else implied
+                if key in bounds and math.isfinite(bounds[key]) and bounds[key] != bound:
+                    again = f"this replaces an earlier bound of {quoted(fields[1 + named])}"
+                    scanner.note("bound", again)
+                bounds[key] = bound
             self.bound_lines[column] = scanner.line
             if kind in _INTEGER_BOUNDS:
                 self._note_relaxation()

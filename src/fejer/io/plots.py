@@ -40,4 +40,5 @@ def plot_residuals(path: FilePath, result: Result, tol: float, title: str) -> No
         axes.set(xlabel="iteration", ylabel="relative residual", yscale="log")
         axes.yaxis.set_major_formatter("{x:.0e}")
         axes.yaxis.set_minor_formatter("")
+        axes.locator_params(axis="x", integer=True)
         axes.legend()

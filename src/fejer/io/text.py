@@ -84,7 +84,7 @@ def decode(data: bytes, path: FilePath) -> str:
             raise file_error(path, f"the {error.encoding} text is cut off or damaged") from None
         text = _decode_code_page(data, path, error.start)
     if "\r" in text:
-        text = re.sub("\r\r\n|\r\n?", "\n", text)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
