@@ -1,0 +1,138 @@
+"""What the image models share: checked data, units free of scale and offset, and the result."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fejer.core.arrays import Array, real_array
+from fejer.core.errors import InputError
+from fejer.core.iteration import Iteration, Method, Model, Plan
+from fejer.core.loop import Callback, Settings, run
+from fejer.core.problem import Point, as_point
+from fejer.core.result import Result, Status
+from fejer.imaging.grid import Grid
+
+
+class RunOptions(TypedDict, total=False):
+    """The options of `fejer.solve` that every image model takes."""
+
+    max_iter: int | None
+    time_limit: float | None
+    start: Any
+    callback: Callback | None
+    progress: bool
+    checkpoint: str | PathLike[str] | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ImageResult(Result):
+    """A result with its image, and the weight that was given or chosen."""
+
+    image: Array = field(repr=False)
+    weight: float
+
+
+def checked_image(image: ArrayLike) -> Array:
+    if np.ma.is_masked(image):
+        raise InputError("image has masked pixels; fejer.imaging.inpaint fills missing pixels")
+    try:
+        return real_array("image", image)
+    except InputError as error:
+        hint = ", and inpainting (fejer.imaging.inpaint) fills missing pixels"
+        raise InputError(f"{error}{hint if ' is nan;' in str(error) else ''}") from None
+
+
+class ImageModel(Model):
+    """A model with a total variation term, judged by its relative duality gap.
+
+    Iterations see u = (x − offset) / scale, and a dual field p in the unit ball.
+    """
+
+    def __init__(self, grid: Grid, data: Array) -> None:
+        self.grid, self.data = grid, grid.pack(data).astype(np.float64, copy=False)
+        self.box = float(np.fmin.reduce(self.data, None)), float(np.fmax.reduce(self.data, None))
+        self.offset = self.box[0] / 2 + self.box[1] / 2
+        self.scale = self.data_scale = self.box[1] - self.box[0] or 1.0
+
+    @abstractmethod
+    def iterations(self, start: Point | None, tol: float) -> Iterator[Iteration]:
+        """The stages, from a start that is packed but in the user's units."""
+
+    def closed_forms(self) -> Iterator[Point]:
+        """Points that may be optimal as they are, at weights too extreme to iterate on."""
+        return iter(())
+
+    def plan(self, method: Method | None, start: Point | None, tol: float) -> Plan:
+        start = start and self._checked_start(start)
+        for point in self.closed_forms():
+            if self.assess(point, tol).error <= tol:
+                return Plan([_ClosedForm(point)])
+        return Plan(self.iterations(start, tol))
+
+    @property
+    def x_shape(self) -> tuple[int, ...]:
+        return self.grid.shape
+
+    def _checked_start(self, start: Point) -> Point:
+        grid = self.grid
+        field_shape = (grid.field[0], *grid.shape)
+        x = real_array("start", start.x, np.float64)
+        p = np.zeros(field_shape) if start.dual is None else real_array("start.dual", start.dual)
+        for name, array, shape in ("start", x, self.x_shape), ("start.dual", p, field_shape):
+            if array.shape != shape:
+                raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+        return Point(grid.pack(x), grid.sealed(grid.pack(p)))
+
+    def normalised(self, x: Array, dtype: Any = np.float64) -> Array:
+        u = x - self.offset
+        u /= self.scale
+        return u.astype(dtype, copy=False)
+
+    def denormalised(self, u: Array) -> Array:
+        x = np.multiply(u, self.scale, dtype=np.float64)
+        x += self.offset
+        return x
+
+    def point(self, x: Array, p: Array) -> Point:
+        return Point(self.grid.unpack(x), self.grid.unpack(p))
+
+    def solve(self, tol: float, options: RunOptions) -> Result:
+        settings: dict[str, Any] = dict(options)
+        start = as_point(settings.pop("start", None))
+        checked = Settings(tol, **settings)
+        return run(self, self.plan(None, start, tol), checked)
+
+    def restore(self, like: Array, weight: float, tol: float, options: RunOptions) -> ImageResult:
+        """Solve for an image, which is float32 if `like` is and rounding keeps the verdict true."""
+        result = self.solve(tol, options)
+        if like.dtype == np.float32:
+            rounded = result.x.astype(np.float32)
+            verdict = self.assess(Point(rounded.astype(np.float64), result.dual), tol)
+            if verdict.error <= tol or result.status != Status.OPTIMAL:
+                figures = {"objective": verdict.objective, "residuals": verdict.residuals}
+                result = replace(result, x=rounded, **figures)  # type: ignore[arg-type]
+        image = np.ascontiguousarray(result.x)
+        return ImageResult._extend(result, x=image, image=image, weight=weight)
+
+
+def gap_between(primal: float, dual: float) -> dict[str, float]:
+    """The residuals of a model whose objective is never negative."""
+    return {"gap": abs(primal - dual) / primal if primal else 0.0}
+
+
+class _ClosedForm(Iteration):
+    name, stride, exhausted = "closed form", 0, True
+
+    def __init__(self, point: Point) -> None:
+        self.point, self.v = point, np.empty(0)
+
+    def advance(self, steps: int) -> None:
+        """There is nothing to improve."""
+
+    def candidate(self) -> Point:
+        return self.point

@@ -1,0 +1,107 @@
+"""PDHG and the customized PPA on the fused kernel, for data terms that act pixel by pixel."""
+
+import math
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fejer.core.arrays import Array
+from fejer.core.problem import Point
+from fejer.core.threads import in_parts
+from fejer.imaging.pacing import Paced
+from fejer.imaging.sweep import sweep
+
+if TYPE_CHECKING:
+    from fejer.imaging.pointwise import Pointwise
+
+CACHE_BYTES = 2**20  # that the slabs of one pass should fit in
+STEPS_PER_PASS = (4, 32)
+
+
+class _Swept(Paced):
+    def __init__(self, model: "Pointwise", start: Point | None, tol: float) -> None:
+        grid = model.grid
+        super().__init__([grid.packed, grid.field], tol, single=1e-6 < model.strength < 1e6)
+        self.model = model
+        self.prepare()
+        if start is None:
+            self.u[...] = model.first_guess(self.f)
+        else:
+            self.u[...], self.p[...] = model.normalised(start.x), start.dual
+
+    @abstractmethod
+    def schedule(self, steps: int) -> Array:
+        """τ, σ, θ and α for each of the next steps."""
+
+    def prepare(self) -> None:
+        self.u, self.p = self.parts(self.v)
+        self.f = self.model.normalised_data(self.v.dtype)
+        self.leap = np.empty_like(self.u)
+
+    def advance(self, steps: int) -> None:
+        grid = self.model.grid
+        slabs = grid.extent[0] if grid.rows > 1 else 1
+        fitting = CACHE_BYTES * slabs // (self.v.nbytes + 2 * self.u.nbytes)
+        per_pass = min(max(fitting, STEPS_PER_PASS[0]), STEPS_PER_PASS[1])
+        strips = max(1, min(grid.threads, slabs // (4 * STEPS_PER_PASS[0])))
+        if strips > 1:
+            per_pass = min(per_pass, slabs // (4 * strips))
+        for batch in np.array_split(self.schedule(steps), math.ceil(steps / per_pass)):
+            self._pass(batch, slabs, strips)
+        self.steps += steps
+
+    def _pass(self, batch: Array, slabs: int, strips: int) -> None:
+        model = self.model
+        state = model.term, self.u, self.p, self.leap, self.f, model.unit_weight
+        work = (*state, batch, model.grid.stencil, slabs)
+
+        def strip(begin: int, end: int) -> int:
+            sweep(*work, (begin, end), (int(begin > 0), -int(end < slabs)))
+            return begin
+
+        for seam in in_parts(strip, slabs, strips)[1:]:
+            sweep(*work, (seam, seam), (-1, 1))
+
+    def distances(self) -> list[tuple[float, float]]:
+        u, p = self.parts(self.v - self.anchor)
+        return [(float(np.linalg.norm(u)), float(np.linalg.norm(p)))]
+
+    def candidate(self) -> Point:
+        return self.model.point(self.model.denormalised(self.u), self.p)
+
+
+class Accelerated(_Swept):
+    """For a strongly convex data term: the primal step shrinks, and the gap falls as 1/k²."""
+
+    name = "PDHG"
+    remembered = (*Paced.remembered, "tau")
+    convexity = 0.4  # the true modulus is 1; counting on less of it takes fewer steps
+    tau = 2.0
+
+    def schedule(self, steps: int) -> Array:
+        product = 1 / (self.model.unit_weight * self.model.grid.norm**2)
+        rows = []
+        for _ in range(steps):
+            theta = 1 / math.sqrt(1 + 2 * self.convexity * self.tau)
+            rows.append((self.tau, product / (theta * self.tau), theta, 1.0))
+            self.tau *= theta
+        return np.array(rows)
+
+
+class Relaxed(_Swept):
+    """For any data term. The last step before a check is not relaxed, so v is a predictor."""
+
+    name = "CustomizedPPA"
+    alpha = 1.9
+
+    def __init__(self, model: "Pointwise", start: Point | None, tol: float) -> None:
+        super().__init__(model, start, tol)
+        self.balance(model.step_ratio)
+
+    def schedule(self, steps: int) -> Array:
+        ratio, norm = self.penalties[0], self.model.grid.norm
+        tau = 1 / (ratio * norm * self.model.unit_weight)
+        rows = np.tile([tau, ratio / norm, 1.0, self.alpha], (steps, 1))
+        rows[-1, 3] = 1.0
+        return rows
