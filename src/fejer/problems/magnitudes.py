@@ -1,0 +1,117 @@
+"""The sizes that a problem's data suggest for its variables and for its multipliers.
+
+They give a first penalty, and say when a variable is small enough to count as zero.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fejer.core.arrays import Array
+from fejer.functions.base import Function
+from fejer.operators.shapes import Shape
+from fejer.problems.units import Unit, geometric_mean
+
+_SHORT, _LONG = 1e-24, 1e24  # steps at which a prox finds the domain, and the minimiser
+_STANDS_FOR_INFINITY = 1e19
+_LOW_QUANTILE = 0.01
+
+
+class Magnitude(NamedTuple):
+    low: float  # of the smallest data
+    typical: float
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Finds the sizes in one function, with its argument in `unit` and its slope in `slope_unit`."""
+
+    f: Function
+    shape: Shape
+    unit: Unit
+    slope_unit: Unit
+    curvature: Array | None
+
+    def place(self) -> Magnitude | None:
+        """How far from zero f puts its argument."""
+        zero = np.zeros(self.shape)
+        if self.curvature is not None:
+            curved = np.where(self.curvature > 0, self.curvature, np.inf)
+            return _summary(self.f.gradient(zero) / curved / self.unit)
+        if self.f.is_set:
+            return _summary(self.f.prox(zero, 1.0) / self.unit)
+        if self.f.lipschitz and (pull := self.f.gradient(zero)).any():
+            return _summary(pull / self.f.lipschitz / self.unit)
+        return self._limit(_LONG) or self._limit(_SHORT)
+
+    def _limit(self, step: float) -> Magnitude | None:
+        near, far = (self.f.prox(np.zeros(self.shape), t) for t in (step, 100 * step))
+        settled = (np.abs(far - near) <= 0.5 * np.abs(near)) & (np.abs(near) < _STANDS_FOR_INFINITY)
+        return _summary(np.where(settled, near, 0) / self.unit)
+
+    def extent(self) -> Magnitude | None:
+        """The size of the domain, if it is small."""
+        if self.curvature is not None:
+            return None
+        far = self._random(1.0)
+        near = self.f.prox(far, _SHORT)
+        return _summary(np.where(np.abs(near) < 0.1 * np.abs(far), near, 0) / self.unit)
+
+    def slope(self, reach: float) -> Magnitude | None:
+        """How steep f is at the distance `reach` from zero."""
+        if self.f.is_set:
+            return None
+        if self.curvature is not None:
+            at_zero = _summary(self.f.gradient(np.zeros(self.shape)) / self.slope_unit)
+            return at_zero or _summary(self.curvature * reach * self.unit / self.slope_unit)
+        z = self.f.prox(self._random(reach), _SHORT * reach)
+        size = float(np.abs(z).max(initial=0)) or reach * geometric_mean(self.unit)
+        step = size
+        for _ in range(12):  # look for a step that moves z by a small part of its size
+            move = z - self.f.prox(z, step)
+            share = float(np.abs(move).max(initial=0)) / size
+            if 1e-4 <= share <= 0.2:
+                return _summary(move / step / self.slope_unit)
+            step *= min(0.01 / share, 1e8) if share > 0 else 1e8
+        return None
+
+    def _random(self, reach: float) -> Array:
+        rng = np.random.default_rng(0)
+        sizes = rng.uniform(0.5, 1.5, self.shape) * rng.choice([-1.0, 1.0], self.shape)
+        return np.asarray(reach * self.unit * sizes)
+
+
+@np.errstate(all="ignore")  # the probes go to extremes, and what is not finite is left out
+def magnitudes(primal: list[Probe], dual: list[Probe]) -> tuple[Magnitude, Magnitude]:
+    """The sizes of x and of λ, from functions of each."""
+    x = _pooled([probe.place() for probe in primal])
+    lam = _pooled([probe.place() for probe in dual])
+    reach_x, reach_lam = x or _fallback(primal), lam or _fallback(dual)
+    of_lam = _pooled([lam] + [probe.slope(reach_x.typical) for probe in primal])
+    of_x = _pooled([x] + [probe.slope((of_lam or reach_lam).typical) for probe in dual])
+    return of_x or reach_x, of_lam or reach_lam
+
+
+def _fallback(probes: list[Probe]) -> Magnitude:
+    """With no size in the data, any will do that no domain contradicts."""
+    return _pooled([probe.extent() for probe in probes]) or Magnitude(1.0, 1.0)
+
+
+def _summary(values: Array) -> Magnitude | None:
+    sizes = np.abs(np.extract(np.isfinite(values), values))
+    sizes = sizes[sizes > 1e-14 * sizes.max(initial=0)]  # the rest is rounding
+    if not sizes.size:
+        return None
+    low, middle = int(_LOW_QUANTILE * sizes.size), sizes.size // 2
+    sizes.partition([low, middle])
+    return Magnitude(float(sizes[low]), float(sizes[middle]))
+
+
+def _pooled(found: list[Magnitude | None]) -> Magnitude | None:
+    known = [magnitude for magnitude in found if magnitude]
+    if not known:
+        return None
+    typical = math.exp(sum(math.log(m.typical) for m in known) / len(known))
+    return Magnitude(min(m.low for m in known), typical)
