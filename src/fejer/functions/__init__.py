@@ -2,6 +2,8 @@
 
 from fejer.functions.base import ConvexSet, Function
 from fejer.functions.blocks import SeparableSum
+from fejer.functions.entropies import Entropy, KullbackLeibler, LogBarrier, RelativeEntropy
+from fejer.functions.losses import ElasticNet, Hinge, Huber, Logistic, Quantile, SquaredHinge
 from fejer.functions.norms import L1, L2, GroupNorm, L1Ball, L2Ball, LInf, LInfBall
 from fejer.functions.quadratics import LeastSquares, Linear, Quadratic, SquaredL2, Zero
 from fejer.functions.rules import Conjugate, PlusLinear, PlusQuadratic, Precomposed, Scaled, Shifted
@@ -25,6 +27,7 @@ from fejer.functions.spectral import (
     SpectralNorm,
     Spectraplex,
 )
+from fejer.functions.variation import TotalVariation1D
 
 __all__ = [
     "L1",
@@ -33,16 +36,23 @@ __all__ = [
     "Box",
     "Conjugate",
     "ConvexSet",
+    "ElasticNet",
+    "Entropy",
     "Function",
     "GroupNorm",
     "HalfSpace",
+    "Hinge",
+    "Huber",
     "Hyperplane",
+    "KullbackLeibler",
     "L1Ball",
     "L2Ball",
     "LInf",
     "LInfBall",
     "LeastSquares",
     "Linear",
+    "LogBarrier",
+    "Logistic",
     "NegLogDet",
     "NonNegative",
     "NuclearBall",
@@ -51,6 +61,8 @@ __all__ = [
     "PlusQuadratic",
     "Precomposed",
     "Quadratic",
+    "Quantile",
+    "RelativeEntropy",
     "Scaled",
     "SecondOrderCone",
     "SemidefiniteCone",
@@ -62,6 +74,8 @@ __all__ = [
     "SpectralBall",
     "SpectralNorm",
     "Spectraplex",
+    "SquaredHinge",
     "SquaredL2",
+    "TotalVariation1D",
     "Zero",
 ]

@@ -68,8 +68,10 @@ def ball_factor(length: Array, radius: Any) -> Array:
 def onto_simplex(z: Array, total: float, axis: Axis = None) -> Array:
     # Measured from the largest entry, the support lies within `total` of zero and loses no digits.
     axes = axes_of(z, axis)
-    below = z - z.max(axes, keepdims=True)
-    return np.maximum(below - _simplex_level(below, total, axes).astype(z.dtype), 0)
+    below = np.subtract(z, z.max(axes, keepdims=True), dtype=np.float64)
+    x = np.maximum(below - _simplex_level(below, total, axes), 0)
+    x *= total / x.sum(axes, keepdims=True)  # the level's rounding adds up over a large support
+    return x.astype(z.dtype, copy=False)
 
 
 def _simplex_level(z: Array, total: float, axes: tuple[int, ...]) -> Array:
@@ -77,19 +79,21 @@ def _simplex_level(z: Array, total: float, axes: tuple[int, ...]) -> Array:
     if len(axes) == z.ndim:
         rows = z[z >= -total][None]
         while rows.size > 256:  # Michelot's passes discard most entries faster than a sort
-            kept = rows[rows >= min((rows.sum(dtype=np.float64) - total) / rows.size, 0)][None]
+            kept = rows[rows >= min((rows.sum() - total) / rows.size, 0)][None]
             if kept.size > 0.8 * rows.size:
                 break
             rows = kept
     else:
         size = math.prod(z.shape[axis] for axis in axes)
         rows = np.moveaxis(z, axes, range(-len(axes), 0)).reshape(-1, size)
-    sums = np.sort(rows)[:, ::-1].cumsum(axis=1, dtype=np.float64)
+    sums = np.sort(rows)[:, ::-1].cumsum(axis=1)
     level = ((sums - total) / np.arange(1, rows.shape[1] + 1)).max(axis=1, initial=-total)
     return level.reshape([1 if axis in axes else n for axis, n in enumerate(z.shape)])
 
 
 def onto_l1_ball(z: Array, radius: float) -> Array:
+    if radius == 0:
+        return 0 * z
     sizes = np.abs(z)
     if sizes.sum(dtype=np.float64) <= radius:
         return z.copy()
@@ -99,4 +103,4 @@ def onto_l1_ball(z: Array, radius: float) -> Array:
 def positive_root(z: Array, product: Any) -> Array:
     """The x ≥ 0 with x(x − z) = product, free of cancellation for either sign of z."""
     larger = (np.abs(z) + np.hypot(z, 2 * np.sqrt(product))) / 2
-    return np.where(z >= 0, larger, product / np.where(larger > 0, larger, 1))
+    return np.where(z >= 0, larger, product / np.where(larger == 0, 1, larger))

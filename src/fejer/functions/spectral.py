@@ -5,8 +5,6 @@ import math
 import numpy as np
 
 from fejer.core.arrays import Array, positive
-from fejer.core.errors import InputError
-from fejer.core.limits import MEMORY
 from fejer.functions.base import ConvexSet, Function, SelfDualCone, indicator
 from fejer.functions.checks import (
     Parameter,
@@ -19,6 +17,17 @@ from fejer.functions.checks import (
     rounding,
     total,
 )
+from fejer.functions.decompositions import (
+    compose,
+    eigh,
+    largest_eigenvalue,
+    log_det,
+    positive_part,
+    shrink_singular_values,
+    singular_values,
+    square,
+    svd,
+)
 from fejer.functions.norms import Ball, Norm
 from fejer.functions.projections import onto_l1_ball, onto_simplex, positive_root
 
@@ -27,50 +36,30 @@ class NuclearNorm(Norm):
     """weight times the sum of the singular values."""
 
     def _sizes(self, x: Array) -> Array:
-        return _singular_values(x)
+        return singular_values(x)
 
     _dual_sizes = _sizes
 
     def _onto_dual_ball(self, z: Array, radius: Parameter) -> Array:
-        left, values, right = _svd(z)
+        left, values, right = svd(z)
         return (left * np.minimum(values, radius)) @ right
 
     @checked_prox
     def prox(self, z: Array, step: Step) -> Array:
-        threshold = float(step * self.weight)
-        if _matrix(z).shape[0] < z.shape[1]:
-            return _shrink_tall(z.T, threshold).T.copy()
-        return _shrink_tall(z, threshold)
-
-
-def _shrink_tall(z: Array, threshold: float) -> Array:
-    """Singular value shrinkage, through the small Gram matrix where that loses little."""
-    size = largest(z)
-    if threshold > 0 and 1e-100 < size < 1e100:
-        wide = z.astype(np.float64, copy=False)
-        squares, vectors = np.linalg.eigh(wide.T @ wide)
-        # Squaring multiplies the rounding error by (largest singular value) / threshold.
-        if math.sqrt(squares[-1]) < (1e3 if z.dtype == np.float64 else 1e6) * threshold:
-            kept = squares > threshold**2
-            basis = vectors[:, kept].astype(z.dtype, copy=False)
-            factors = (1 - threshold / np.sqrt(squares[kept])).astype(z.dtype)
-            return np.linalg.multi_dot([z, basis * factors, basis.T])
-    left, values, right = _svd(z)
-    rank = np.count_nonzero(~(values <= threshold))
-    return (left[:, :rank] * (values[:rank] - threshold)) @ right[:rank]
+        return shrink_singular_values(z, float(step * self.weight))
 
 
 class SpectralNorm(Norm):
     """weight times the largest singular value."""
 
     def _sizes(self, x: Array) -> float:
-        return largest(_singular_values(x))
+        return largest(singular_values(x))
 
     def _dual_sizes(self, y: Array) -> float:
-        return total(_singular_values(y))
+        return total(singular_values(y))
 
     def _onto_dual_ball(self, z: Array, radius: Parameter) -> Array:
-        left, values, right = _svd(z)
+        left, values, right = svd(z)
         if total(values) <= radius:
             return z.copy()
         return (left * onto_l1_ball(values, float(radius))) @ right
@@ -95,8 +84,7 @@ class SemidefiniteCone(SelfDualCone):
 
     @checked_map
     def project(self, z: Array) -> Array:
-        values, vectors = _eigh(z)
-        return _compose(np.maximum(values, 0), vectors)
+        return positive_part(z)
 
     @checked_value
     def value(self, x: Array) -> float:
@@ -109,7 +97,7 @@ class SemidefiniteCone(SelfDualCone):
 
     @checked_prox
     def conjugate_prox(self, z: Array, step: Step) -> Array:
-        return (z - _square(z).T) / 2 - self.project(-z)
+        return (z - square(z).T) / 2 - self.project(-z)
 
 
 class Spectraplex(ConvexSet):
@@ -120,19 +108,19 @@ class Spectraplex(ConvexSet):
 
     @checked_map
     def project(self, z: Array) -> Array:
-        values, vectors = _eigh(z)
-        return _compose(onto_simplex(values, self.trace), vectors)
+        values, vectors = eigh(z)
+        return compose(onto_simplex(values, self.trace), vectors)
 
     @checked_value
     def value(self, x: Array) -> float:
-        error = abs(total(_square(x).diagonal()) - self.trace)
+        error = abs(total(square(x).diagonal()) - self.trace)
         return indicator(
             error <= rounding(x) * self.trace and _is_symmetric(x) and _is_semidefinite(x)
         )
 
     @checked_value
     def conjugate_value(self, y: Array) -> float:
-        return self.trace * _eigenvalues(y)[-1]
+        return self.trace * largest_eigenvalue(y)
 
 
 class NegLogDet(Function):
@@ -143,86 +131,27 @@ class NegLogDet(Function):
 
     @checked_value
     def value(self, x: Array) -> float:
-        return -self.weight * _log_det(x) if _is_symmetric(x) else math.inf
+        return -self.weight * log_det(x) if _is_symmetric(x) else math.inf
 
     @checked_prox
     def prox(self, z: Array, step: Step) -> Array:
-        values, vectors = _eigh(z)
-        return _compose(positive_root(values, step * self.weight), vectors)
+        values, vectors = eigh(z)
+        return compose(positive_root(values, step * self.weight), vectors)
 
     @checked_value
     def conjugate_value(self, y: Array) -> float:
-        return -self.weight * (_log_det(-y) + len(y) * (1 - math.log(self.weight)))
+        return -self.weight * (log_det(-y) + len(y) * (1 - math.log(self.weight)))
 
     @checked_prox
     def conjugate_prox(self, z: Array, step: Step) -> Array:
-        return (z - _square(z).T) / 2 - self.prox(-z, step)
-
-
-def _matrix(x: Array) -> Array:
-    if x.ndim != 2 or not x.size:
-        raise InputError(f"this function takes a matrix, not an array of shape {x.shape}")
-    if x.size > 10**4:
-        MEMORY.check(6 * x.nbytes, f"decomposing a {x.shape[0]} × {x.shape[1]} matrix")
-    return x
-
-
-def _square(x: Array) -> Array:
-    if _matrix(x).shape[0] != x.shape[1]:
-        raise InputError(f"this function takes a square matrix, not one of shape {x.shape}")
-    return x
-
-
-def _symmetric_part(x: Array) -> Array:
-    part = _square(x) + x.T
-    part /= 2
-    return part
+        return (z - square(z).T) / 2 - self.prox(-z, step)
 
 
 def _is_symmetric(x: Array) -> bool:
-    return is_negligible(_square(x) - x.T, x)
+    return is_negligible(square(x) - x.T, x)
 
 
 def _is_semidefinite(x: Array) -> bool:
     """Of the symmetric part, to rounding. Cholesky's method costs a tenth of the eigenvalues."""
-    shift = rounding(x) * np.linalg.norm(_square(x).astype(np.float64))
-    return shift == 0 or _log_det(x + shift * np.eye(len(x))) > -math.inf
-
-
-def _log_det(x: Array) -> float:
-    """Of the symmetric part; minus infinity unless that is definite."""
-    try:
-        pivots = np.linalg.cholesky(_symmetric_part(x.astype(np.float64, copy=False))).diagonal()
-    except np.linalg.LinAlgError:
-        return -math.inf
-    return 2 * total(np.log(pivots)) if np.isfinite(pivots).all() else -math.inf
-
-
-def _compose(values: Array, vectors: Array) -> Array:
-    """V diag(values) V' for values ≥ 0: exactly symmetric, at a cost that follows the rank."""
-    kept = values != 0
-    root = vectors[:, kept] * np.sqrt(values[kept])
-    return root @ root.T
-
-
-# LAPACK raises an error on NaN. A diverging method needs the NaN back, so that it can say so.
-
-
-def _eigh(x: Array) -> tuple[Array, Array]:
-    part = _symmetric_part(x)
-    return np.linalg.eigh(part) if np.isfinite(part).all() else (np.full(len(x), math.nan), part)
-
-
-def _eigenvalues(x: Array) -> Array:
-    part = _symmetric_part(x)
-    return np.linalg.eigvalsh(part) if np.isfinite(part).all() else np.full(len(x), math.nan)
-
-
-def _svd(x: Array) -> tuple[Array, Array, Array]:
-    if np.isfinite(_matrix(x)).all():
-        return np.linalg.svd(x, full_matrices=False)
-    return np.ones((len(x), 1)), np.full(1, math.nan), np.ones((1, x.shape[1]))
-
-
-def _singular_values(x: Array) -> Array:
-    return np.linalg.svdvals(x) if np.isfinite(_matrix(x)).all() else np.full(1, math.nan)
+    shift = rounding(x) * np.linalg.norm(square(x).astype(np.float64))
+    return shift == 0 or log_det(x + shift * np.eye(len(x))) > -math.inf

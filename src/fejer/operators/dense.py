@@ -147,37 +147,45 @@ class DenseWoodbury(MatrixSolver):
 
     def factorize(self, diagonal: float | Array, weights: list[float]) -> Any:
         rows = [matrix.shape[0] for matrix in self.matrices]
-        row_weights = weights[0] if len(weights) == 1 else np.repeat(weights, rows)
+        W = weights[0] if len(weights) == 1 else np.repeat(weights, rows)
         if isinstance(diagonal, np.ndarray):
-            spread = 1 / diagonal.reshape(-1, 1).astype(np.float64)
-            combination = Combination([gram(self._stacked.T * np.sqrt(spread))])
-            return spread, spread, combination.inverse(1 / row_weights, [1.0]), None
-        if diagonal > 0:
-            inverse = self._combination.inverse(diagonal / row_weights, [1.0])
-            return 1 / diagonal, 1.0, inverse, None
-        return None, None, self._weighted_pseudo_inverse(row_weights), row_weights
+            D, ridge = diagonal.reshape(-1, 1).astype(np.float64), 1 / W
+            combination = Combination([gram(self._stacked.T * D**-0.5)])
+        elif diagonal > 0:
+            D, ridge, combination = diagonal, diagonal / W, self._combination
+        else:
+            return None, np.reshape(W, (-1, 1)), self._weighted_pseudo_inverse(W), False
+        refine = np.any(ridge < 1e-6 * combination.matrices[0].diagonal())
+        return D, np.reshape(W, (-1, 1)), combination.inverse(ridge, [1.0]), refine
 
-    def _weighted_pseudo_inverse(self, row_weights: float | Array) -> Inverse:
+    def _weighted_pseudo_inverse(self, W: float | Array) -> Inverse:
         """With dependent rows and no D, the weights decide among targets that conflict."""
-        root = np.sqrt(row_weights).reshape(-1, 1)
+        root = np.sqrt(W).reshape(-1, 1)
         H = root * self._combination.matrices[0] * root.T
         values, vectors = np.linalg.eigh(H)
         floor = 4 * _EPSILON * np.sqrt(len(H)) * values.max(initial=0)
         return partial(_apply_eigen, root * vectors, reciprocal(values, floor))
 
     def solve(self, factors: Any, c: Array, targets: Targets, *_: Any) -> Array:
-        inverse_diagonal, spread, inverse, row_weights = factors
+        D, W, inverse, refine = factors
         K, c = self._stacked, self.as_columns(c)
         parts = [
             np.zeros((matrix.shape[0], self.columns)) if t is None else self.as_columns(t)
             for matrix, t in zip(self.matrices, targets, strict=True)
         ]
         target = parts[0] if len(parts) == 1 else np.vstack(parts)
-        if inverse_diagonal is None:
+        if D is None:
             # A minimiser exists only if c = K'u, and u then acts as a shift of the target.
             if c.any():
-                target = target + inverse(K @ c) / np.reshape(row_weights, (-1, 1))
+                target = target + inverse(K @ c) / W
             return K.T @ inverse(target).astype(c.dtype, copy=False)
-        start = np.multiply(inverse_diagonal, c, dtype=c.dtype)
-        multipliers = inverse(target - K @ start).astype(c.dtype, copy=False)
-        return start + spread * (K.T @ multipliers)
+
+        def minimiser(c: Array, target: float | Array) -> Array:
+            start = np.divide(c, D, dtype=c.dtype)
+            move = K.T @ inverse(target - K @ start).astype(c.dtype, copy=False)
+            return start + (move / D if isinstance(D, np.ndarray) else move)
+
+        x = minimiser(c, target)
+        if refine and c.dtype == np.float64:  # dependent rows have multipliers as large as 1/D
+            x += minimiser(c - D * x + K.T @ (W * (target - K @ x)), 0.0)
+        return x

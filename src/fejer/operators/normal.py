@@ -82,6 +82,29 @@ class TransformSolver(NormalSolver):
         return fft.irfftn(coefficients, lengths, self.axes, overwrite_x=True)
 
 
+class TransformWoodbury(NormalSolver):
+    """For one K whose KK' has a spectrum, as a divergence's does. The formula is DenseWoodbury's."""
+
+    def __init__(self, shape: Shape, K: Operator, spectrum: Spectrum) -> None:
+        super().__init__(shape, [K], None)
+        self._inner = TransformSolver(K.output_shape, [K.T], spectrum, [spectrum.values])
+        self.name = f"{self._inner.name} (Woodbury)"
+
+    def factorize(self, diagonal: float | Array, weights: list[float]) -> Any:
+        _, inverse = self._inner.factorize(diagonal / weights[0], [1.0])
+        seen = self._inner.factorize(0.0, [1.0])[1] > 0  # K' would cancel the other components
+        return diagonal, weights[0], ([1.0], inverse * seen)
+
+    def solve(self, factors: Any, c: Array, targets: Targets, *_: Any) -> Array:
+        (diagonal, weight, inner), K = factors, self.operators[0]
+        target = 0.0 if targets[0] is None else targets[0]
+        if diagonal == 0:
+            target = target + self._inner.solve(inner, K.apply(c), [None]) / weight
+            return K.adjoint(self._inner.solve(inner, target, [None]))
+        start = c / diagonal
+        return start + K.adjoint(self._inner.solve(inner, target - K.apply(start), [None]))
+
+
 class ConjugateGradients(NormalSolver):
     name = "conjugate gradients"
     exact = False

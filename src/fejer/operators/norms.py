@@ -35,8 +35,7 @@ def norm_bound(operator: Operator) -> float:
     matrix = narrow.matrix()
     if isinstance(matrix, np.ndarray) and narrow.input_size <= _EXACT_DENSE_SIDE:
         return _ROUNDING * dense_norm(matrix)
-    single = operator.dtype == np.float32
-    bound = _krylov_bound(narrow) * (1 + 1e-6 if single else _ROUNDING)
+    bound = _krylov_bound(narrow) * (1 + 1e-6 if operator.dtype == np.float32 else _ROUNDING)
     sums = None if isinstance(matrix, np.ndarray) else operator.absolute_sums()
     if sums is not None:  # ‖A‖² ≤ ‖A‖₁‖A‖∞, which is nearly tight for stencils and graphs
         bound = min(bound, math.sqrt(sums[0].max()) * math.sqrt(sums[1].max()))
@@ -63,9 +62,10 @@ def _krylov_bound(operator: Operator) -> float:
     steps = math.ceil((exponent / math.sqrt(_MARGIN) + 1) / 2)
     if size <= steps:
         return dense_norm(operator.to_dense())
-    v = np.random.default_rng(0).standard_normal(operator.input_shape)
+    dtype = operator.dtype or np.float64  # a float64 vector would convert a float32 matrix
+    v = np.random.default_rng(0).standard_normal(operator.input_shape).astype(dtype)
     v /= np.linalg.norm(v)
-    u, beta = np.zeros(operator.output_shape), 0.0
+    u, beta = np.zeros(operator.output_shape, dtype), 0.0
     bidiagonal = np.zeros((steps, steps + 1))
     for k in range(steps):
         u, alpha = _normalized(operator.apply(v) - beta * u)
@@ -77,5 +77,5 @@ def _krylov_bound(operator: Operator) -> float:
 
 
 def _normalized(vector: Array) -> tuple[Array, float]:
-    length = float(np.linalg.norm(vector))
+    length = float(np.linalg.norm(vector.astype(np.float64, copy=False)))
     return (vector / length if length else vector), length

@@ -40,6 +40,14 @@ class SparseLDL(MatrixSolver):
         upper.data[upper.indptr[1:] - 1] = np.pad(P.diagonal(), (0, size - self.width))
         return upper
 
+    def work_is_within(self, budget: float) -> bool:
+        """Whether a factorization would take at most this many multiplications."""
+        from fejer.operators.compressed import columns_of
+        from fejer.operators.ordering import fill_reducing_order
+
+        both = columns_of((self.upper + self.upper.T).tocsc())
+        return fill_reducing_order(both, np.zeros(self.upper.shape[0], bool), budget)[1] <= budget
+
     @cached_property
     def _column_squares(self) -> list[Array]:
         matrices = (matrix.astype(np.float64) for matrix in self.matrices[: len(self.operators)])

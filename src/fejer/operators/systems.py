@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fejer.core.arrays import Array
+from fejer.core.limits import MEMORY
 from fejer.operators.base import Multiple, Operator
 from fejer.operators.dense import DenseNormal, DenseWoodbury
 from fejer.operators.matrices import Matrix
@@ -14,12 +15,17 @@ from fejer.operators.normal import (
     DiagonalSolver,
     NormalSolver,
     TransformSolver,
+    TransformWoodbury,
 )
 from fejer.operators.shapes import Shape
 from fejer.operators.sparse import SparseLDL
 from fejer.operators.stacks import VStack, shared_spectrum
 
 _SMALL_SIDE = 150  # a dense solve of this size costs no more than the call to a sparse one
+_HARMLESS_FILL_SIDE = 600  # full factors of this size cost less than predicting them
+_LARGEST_DENSE_SIDE = 6000
+_DENSE_SPEEDUP = 15  # of a multiplication in LAPACK over one in the sparse factorization
+_MOST_SPARSE_WORK = 5e9  # multiplications: some seconds
 
 
 class LeastSquaresSystem:
@@ -135,9 +141,11 @@ def _choose(
     if not operators and P is None:
         return DiagonalSolver(shape, operators, P)
     uniform = np.ndim(diagonal) == 0
-    spectra = shared_spectrum(operators) if uniform and P is None else None
-    if spectra is not None:
-        return TransformSolver(shape, operators, *spectra)
+    if uniform and P is None:
+        if spectra := shared_spectrum(operators):
+            return TransformSolver(shape, operators, *spectra)
+        if len(operators) == 1 and (spectrum := operators[0].T.gram_spectrum()):
+            return TransformWoodbury(shape, operators[0], spectrum)
     everything = operators if P is None else [*operators, P]
     columns = {K.columns if isinstance(K, Matrix) else 1 for K in everything}
     by_columns = uniform and len(columns) == 1
@@ -152,4 +160,10 @@ def _choose(
     dense = DenseWoodbury if wide else DenseNormal
     if side <= _SMALL_SIDE or side**2 <= 4 * sum(matrix.size for matrix in matrices):
         return dense(shape, operators, P, matrices)
-    return SparseLDL(shape, operators, P, matrices)
+    ldl = SparseLDL(shape, operators, P, matrices)
+    if side <= _HARMLESS_FILL_SIDE:
+        return ldl
+    if side <= _LARGEST_DENSE_SIDE and 32 * side**2 <= MEMORY.value:
+        cheap = ldl.work_is_within(side**3 / 6 / _DENSE_SPEEDUP)
+        return ldl if cheap else dense(shape, operators, P, matrices)
+    return ldl if ldl.work_is_within(_MOST_SPARSE_WORK) else ConjugateGradients(shape, operators, P)
