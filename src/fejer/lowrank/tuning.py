@@ -1,0 +1,77 @@
+"""The rules that move β and α, and that say when a check is worth its cost."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+_LARGEST_MOVE = 1.5  # of β in one step
+_RAMP, _RAMP_STEPS = 1.11, 40  # the least move of β while the rank grows, early in a solve
+_FREE_STEPS = 60  # after these the moves of β die out, as convergence needs
+_MEMORY = 4  # steps for which a rise in rank counts as growth
+_CAUTION = 0.3  # the gap is usually a few times the misfit
+_SHORTEST_STRIDE = 5
+
+
+class Outcome(NamedTuple):
+    """What one step saw."""
+
+    primal: float  # the norm of the residual that a larger β would reduce
+    dual: float  # and of the one that a smaller β would
+    size: float  # the norm of X~
+    rank: int
+    determined: bool  # whether the zeros of Y~ well outnumber the unknowns of X~
+
+
+@dataclass
+class Tuning:
+    """β of this step and the next, and what the steps so far have shown."""
+
+    beta: float
+    next_beta: float
+    steps: int = 0
+    rank: int = 0
+    grew_at: int = 0
+    determined: bool = False
+    movement: float = math.inf
+    misfit: float = 1.0  # an estimate of the problem's own
+    decay: float = 0.0  # of the logarithm of the misfit in a step, smoothed
+
+    @property
+    def growing(self) -> bool:
+        return self.steps - self.grew_at < _MEMORY
+
+    @property
+    def recovering(self) -> bool:
+        """Whether the data looks exactly low-rank plus sparse: convergence is then linear."""
+        return self.determined and not self.growing
+
+    @property
+    def alpha(self) -> float:
+        """Relaxing speeds a slow drift, but no error then falls by more than α − 1 in a step."""
+        return 1.0 if self.recovering else 1.8
+
+    def update(self, outcome: Outcome, rounding: float) -> None:
+        self.steps += 1
+        if outcome.rank > self.rank:
+            self.rank, self.grew_at = outcome.rank, self.steps
+        self.determined = outcome.determined
+        self.movement = math.hypot(outcome.primal, outcome.dual)
+        misfit = outcome.primal / (outcome.size + outcome.primal) if outcome.primal else 0.0
+        if misfit > 0 and self.misfit > 0:
+            self.decay += 0.2 * (math.log(self.misfit / misfit) - self.decay)
+        self.misfit = misfit
+        self.beta = self.next_beta
+        if self.movement > 10 * rounding * outcome.size:
+            self.next_beta *= self._move(outcome)
+
+    def _move(self, outcome: Outcome) -> float:
+        """A small move toward residuals in balance."""
+        ratio = outcome.primal / outcome.dual if outcome.dual else math.inf
+        least = _RAMP if self.growing and self.steps < _RAMP_STEPS else 1 / _LARGEST_MOVE
+        move = min(max(ratio**0.15, least), _LARGEST_MOVE)
+        return move ** min(1, (_FREE_STEPS / self.steps) ** 1.1)
+
+    def stride(self, tol: float, longest: int) -> int:
+        """Steps until the misfit, falling as it has, is well within `tol`."""
+        needed = math.log(max(self.misfit / (_CAUTION * tol), 1)) / max(self.decay, 0.01)
+        return min(max(math.ceil(needed), _SHORTEST_STRIDE, self.steps // 10), longest)
