@@ -1,0 +1,50 @@
+"""Link flows as a TNTP file, and as a map."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fejer.core.arrays import Array
+from fejer.core.files import atomic_path
+from fejer.io.plots import figure
+from fejer.io.text import FilePath
+from fejer.traffic.network import Network
+
+_FULLEST = 1.5  # the flow over capacity at which the colours end
+
+
+def write_tntp_flows(path: FilePath, rows: Iterable[tuple[float, ...]]) -> None:
+    """Write (tail, head, flow, cost) of each link in the layout of the published _flow files."""
+    with atomic_path(path) as scratch, scratch.open("w", encoding="ascii") as file:
+        file.write("From\tTo\tVolume\tCost\n")
+        file.writelines("\t".join(map(repr, row)) + "\n" for row in rows)
+
+
+def mapped_links(network: Network) -> Array:
+    """Which links have coordinates at both ends."""
+    return np.isin([network.tail, network.head], list(network.coordinates)).all(axis=0)
+
+
+def plot_flows(path: FilePath, network: Network, flow: Array, title: str) -> None:
+    """Draw each link on its right-hand side, as wide as its flow and coloured by how full it is."""
+    shown = mapped_links(network)
+    start, end = (
+        np.array([network.coordinates[node] for node in nodes[shown].tolist()])
+        for nodes in (network.tail, network.head)
+    )
+    flow, capacity = flow[shown], network.capacity[shown]
+    fullness = np.divide(flow, capacity, out=np.zeros_like(flow), where=capacity > 0)
+    lengths = np.hypot(*(end - start).T)[:, None]
+    right = (end - start)[:, ::-1] * [1, -1] / np.where(lengths > 0, lengths, 1)
+    width = 0.14 * np.median(lengths) * (0.05 + flow / (flow.max() or 1))
+    offset = right * width[:, None]
+    bands = np.stack([start, end, end + offset, start + offset], axis=1)
+    with figure(path, title) as axes:
+        from matplotlib.collections import PolyCollection
+
+        roads = PolyCollection(list(bands), array=fullness, cmap="plasma_r", clim=(0, _FULLEST))
+        axes.add_collection(roads)
+        axes.autoscale()
+        axes.set_aspect("equal")
+        axes.set_axis_off()
+        axes.figure.colorbar(roads, label="flow / capacity (width shows flow)", extend="max")
