@@ -25,7 +25,7 @@ def test_a_written_model_reads_back(tmp_path, fixed):
     for _ in range(ROUNDS // 4):
         qp = random_qp(rng, spaces=fixed)
         path.write_text(to_mps(qp, rng, fixed), encoding="utf-8")
-        again = read_mps(path)
+        again = read_mps(path, check_convexity=False)
         assert_same_problem(again, qp)
         assert (again.row_names, again.column_names) == (qp.row_names, qp.column_names)
 
@@ -58,11 +58,12 @@ def written(write, *arguments, **options):
 SQUARE = np.array([[2, 1.5, 0], [1.5, 3, 0], [0, 0, 1]])
 ARRAYS = {"P": sparse.csc_array(SQUARE), "A": sparse.csc_array(SQUARE), "r": 1.0}
 ARRAYS |= {"q": np.ones(3), "l": np.zeros(3), "u": np.ones(3)}
+read_qp = partial(read_model, check_convexity=False)
 read_matrix = partial(read_table, missing=True)
 SEEDS = {
-    "free MPS": (read_model, MODEL.encode()),
-    "fixed MPS": (read_model, MODEL.replace("need", "n d1").encode()),
-    "MATLAB model": (read_model, b"MATLAB".ljust(116) + written(savemat, ARRAYS)[116:]),
+    "free MPS": (read_qp, MODEL.encode()),
+    "fixed MPS": (read_qp, MODEL.replace("need", "n d1").encode()),
+    "MATLAB model": (read_qp, b"MATLAB".ljust(116) + written(savemat, ARRAYS)[116:]),
     "CSV": (read_matrix, b'Title\n,a,"b c"\nu,1.5,\nv,"1,200.5",-3\n'),
     "CSV with semicolons": (read_matrix, b"0;1;2\n1,5;2;3\n4;;6\n"),
     "npy": (read_matrix, written(np.save, SQUARE)),

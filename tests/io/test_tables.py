@@ -40,12 +40,12 @@ PLAIN = {
     "spaces and decimal commas": "1,5 -2 1200\n4 0,25 6\n",
     "quoted decimal commas": '"1,5",-2,1200\n4,"0,25",6\n',
     "aligned": "  1.5    -2  1200\n    4  0.25     6\n",
-    "bars": "|1.5|-2|1200|\n|4|0.25|6|\n",
+    "bars": "1.5|-2|1200\n4|0.25|6\n",
     "grouped by commas": '1.5,-2,"1,200"\n4,0.25,6\n',
     "grouped by points": "1,5;-2;1.200\n4;0,25;6\n",
     "grouped by spaces": "1,5;\N{MINUS SIGN}2;1\xa0200,00\n4;0,25;6\n",
     "empty rows": "\n,,\n1.5,-2,1200\n\n,,\n4,0.25,6\n,,\n",
-    "empty columns at the sides": ",1.5,-2,1200,,\n,4,0.25,6,,\n",
+    "empty column at the left": ",1.5,-2,1200\n,4,0.25,6\n",
     "sep line": "sep=;\n1.5;-2;1200\n4;0.25;6\n",
     "title": "Payoffs in 2024\n\n1.5,-2,1200\n4,0.25,6\n",
     "padded title": "Payoffs;;\n1,5;-2;1200\n4;0,25;6\n",
@@ -103,6 +103,13 @@ def test_numbers_that_may_be_names_are_data_until_the_user_says(read, text, opti
         assert read(text).values.size > MATRIX.size
     assert read(text, **{option: False}).values.size > MATRIX.size
     np.testing.assert_array_equal(read(text, **{option: True}).values, MATRIX)
+
+
+def test_empty_columns_and_totals_are_pointed_out(read):
+    with pytest.warns(InputWarning, match="after column 3 are empty"):
+        np.testing.assert_array_equal(read("1.5,-2,1200,\n4,0.25,6,").values, MATRIX)
+    with pytest.warns(InputWarning, match="the last row is the sum of the others"):
+        assert read("u,2,1\nv,4,0.5\nTotal,6,1.5").values.shape == (3, 2)
 
 
 def test_a_mark_that_reads_both_ways_is_never_guessed_silently(read):
@@ -168,6 +175,7 @@ REFUSED = [
     ("1,5;2\n3;4.5", "line 2: '4.5' in column 2 does not use the decimal mark"),
     ('1,2\n3,"4', "line 2: check the quotes"),
     ("a,b\nc,d", "no numbers were found"),
+    ("Title\n" + COORDINATES + "2 2 1\n1 1 1\n", "line 1: .* must begin with"),
     (COORDINATES + "2 2 2\n1 1 1\n", "cut off after 1 of 2 entries"),
     (COORDINATES + "2 2 1\n1 1 1\n2 2 1\n", "line 5: there are more than"),
     (COORDINATES + "2 2 2\n1 1 1\n1 1 2\n", r"line 5: \(1, 1\) is given twice"),

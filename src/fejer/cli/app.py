@@ -72,6 +72,6 @@ def _tell(line: str) -> None:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    notice = "Compiling kernels for this machine. This happens once; later runs start at once."
+    notice = "Compiling kernels. This happens once for each kind of job, and takes some seconds."
     compiling.on_first_compile.append(lambda: _tell(notice))
     sys.exit(run(sys.argv[1:]))

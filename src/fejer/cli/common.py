@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from os.path import realpath
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -54,7 +55,7 @@ def check_outputs(inputs: Iterable[Path | None], *outputs: Path | None) -> None:
     for path in filter(None, outputs):
         for other, role in taken:
             both_exist = path.exists() and other.exists()
-            if path.resolve() == other.resolve() or (both_exist and path.samefile(other)):
+            if realpath(path) == realpath(other) or (both_exist and path.samefile(other)):
                 raise file_error(path, f"this is also {role}; choose another name for the output")
         if path.exists() and not path.is_file():
             raise file_error(path, "this is a folder or a device; name a file to write")
@@ -83,7 +84,7 @@ def check_plot(path: Path | None) -> None:
         import_extra("matplotlib", "plot")
 
 
-def save_plot(path: Path | None, result: Result, tol: float, title: str) -> None:
+def save_plot(path: Path | None, result: Result, tol: float | None, title: str) -> None:
     if path is not None:
         from fejer.io.plots import plot_residuals
 

@@ -8,7 +8,7 @@ import typer
 
 import fejer
 from fejer.cli import common
-from fejer.cli.common import Checkpoint, Header, Json, Labels, Plot, TimeLimit, Tol
+from fejer.cli.common import Checkpoint, Header, Json, Labels, Plot, TimeLimit
 from fejer.core.errors import file_error
 
 
@@ -26,7 +26,10 @@ def rpca(
     noise: Annotated[
         float | None, typer.Option(help="Standard deviation of dense noise in the entries.")
     ] = None,
-    tol: Tol = 1e-6,
+    tol: Annotated[
+        float | None,
+        typer.Option(help="Relative tolerance: by default 1e-4, or less if the split is exact."),
+    ] = None,
     time_limit: TimeLimit = None,
     low_rank: Annotated[
         Path | None,

@@ -1,5 +1,6 @@
 """`fejer solve`: an LP or QP from a file."""
 
+import inspect
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -80,8 +81,12 @@ def _method_named(name: str) -> "Method":
     """Case, dashes and underscores do not matter: balanced-alm is BalancedALM."""
     from fejer.core.iteration import Method
 
-    classes = {known: getattr(fejer.methods, known) for known in fejer.methods.__all__}
-    classes = {k: c for k, c in classes.items() if isinstance(c, type) and issubclass(c, Method)}
+    exported = {known: getattr(fejer.methods, known) for known in fejer.methods.__all__}
+    classes = {
+        known: entry
+        for known, entry in exported.items()
+        if inspect.isclass(entry) and issubclass(entry, Method) and not inspect.isabstract(entry)
+    }
     for known, method in classes.items():
         if known.lower() == re.sub(r"[\W_]", "", name.lower()):
             return method()

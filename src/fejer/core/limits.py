@@ -35,7 +35,7 @@ def _physical_memory() -> float:
         return 2**34
 
 
-FILE_BYTES = Limit("FEJER_MAX_FILE_BYTES", 2**32, "bytes")
+FILE_BYTES = Limit("FEJER_MAX_FILE_BYTES", 2**31, "bytes")
 LINE_LENGTH = Limit("FEJER_MAX_LINE_LENGTH", 2**24, "characters")
 DIMENSION = Limit("FEJER_MAX_DIMENSION", 10**8, "entries")
 PIXELS = Limit("FEJER_MAX_PIXELS", 2**28, "pixels")

@@ -52,7 +52,10 @@ def parse_delimited(
         raise file_error(path, "there are labels but no numbers", rows[0].line)
     body = [Row(row.line, row.cells[labels:width]) for row in rows]
     values = _values(body, delimiter, path)
-    _check_entries(values, body, labels, missing, path)
+    _check_entries(values, body, sheet, missing, path)
+    if not names and len(rows[0].cells) > width:
+        warn(path, f"the columns after column {width} are empty, and are left out", rows[0].line)
+    _warn_of_totals(values, path)
     for problem, line in sheet.doubts:
         warn(path, problem, line)
     column_names = None
@@ -116,21 +119,29 @@ def _values(body: list[Row], delimiter: str, path: FilePath) -> Array:
 
 
 def _check_entries(
-    values: Array, body: list[Row], labels: bool, missing: bool, path: FilePath
+    values: Array, body: list[Row], sheet: Sheet, missing: bool, path: FilePath
 ) -> None:
     bad = np.isinf(values) if missing else ~np.isfinite(values)
     if not bad.any():
         return
     i, j = first_index(bad)
-    cell, place = body[i].cells[j], f"in column {j + 1 + labels}"
+    cell, place = body[i].cells[j], f"in column {j + 1 + sheet.labelled}"
     if np.isnan(values[i, j]):
         problem = f"the entry {place} is missing, and every entry is needed"
     elif is_number(cell) and parse_number(cell) not in (np.inf, -np.inf):
         problem = f"{quoted(cell)} {place} does not use the decimal mark of the cells before it"
     else:
         problem = f"{quoted(cell)} {place} is not a finite number"
-        if i == 0:
+        if i == 0 and not sheet.header:
             problem += "; if this row names the columns, pass --header"
-        if j == 0 and not labels:
+        if j == 0 and not sheet.labelled:
             problem += "; if this column names the rows, pass --labels"
     raise file_error(path, problem, body[i].line)
+
+
+def _warn_of_totals(values: Array, path: FilePath) -> None:
+    for kind, lines in ("row", values), ("column", values.T):
+        if len(lines) > 2 and lines.shape[1] > 1 and lines[-1].any():
+            with np.errstate(all="ignore"):
+                if np.allclose(np.nansum(lines[:-1], axis=0), lines[-1], rtol=1e-9, atol=0):
+                    warn(path, f"the last {kind} is the sum of the others; if a total, remove it")

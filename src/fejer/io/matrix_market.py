@@ -21,6 +21,8 @@ def parse_matrix_market(lines: list[str], path: FilePath, missing: bool) -> Any:
     """A dense array from the "array" layout, a sparse one from "coordinate"."""
     numbered = ((line, fields) for line, text in enumerate(lines, 1) if (fields := text.split()))
     line, banner = next(numbered)
+    if banner[0].lower().lstrip("%") != "matrixmarket":
+        raise file_error(path, "a Matrix Market file must begin with %%MatrixMarket", line)
     match [word.lower() for word in banner[1:]]:
         case [
             "matrix",

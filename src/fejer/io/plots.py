@@ -26,14 +26,15 @@ def figure(path: FilePath, title: str, size: tuple[float, float] = (7, 4.5)) -> 
             drawing.savefig(scratch, dpi=150)
 
 
-def plot_residuals(path: FilePath, result: Result, tol: float, title: str) -> None:
+def plot_residuals(path: FilePath, result: Result, tol: float | None, title: str) -> None:
     with figure(path, title) as axes:
         for name in dict.fromkeys(name for record in result.history for name in record.residuals):
             checks = [record for record in result.history if name in record.residuals]
             # Zero has no place on a logarithmic axis, so it is drawn at rounding level.
             values = [max(record.residuals[name], 1e-16) for record in checks]
             axes.plot([record.iteration for record in checks], values, ".-", ms=3, label=name)
-        axes.axhline(tol, color="grey", linestyle="--", label="tolerance")
+        if tol is not None:
+            axes.axhline(tol, color="grey", linestyle="--", label="tolerance")
         stages = [next(stage) for _, stage in groupby(result.history, lambda r: r.method)]
         for first in stages[1:]:
             axes.axvline(first.iteration, color="black", linestyle=":", label=first.method)

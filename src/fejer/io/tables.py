@@ -4,6 +4,7 @@ import io
 import math
 import tokenize
 import warnings
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def read_table(
     if is_mat(data):
         return Table(_checked(_only_matrix(parse_mat(data, path), path), path, missing))
     lines = split_lines(decode(data, path))
-    if next(filter(str.strip, lines)).lstrip(" \t%").lower().startswith("matrixmarket"):
+    if any("%matrixmarket" in text.lower() for text in islice(filter(str.strip, lines), 20)):
         return Table(parse_matrix_market(lines, path, missing))
     return parse_delimited(lines, path, missing=missing, header=header, labels=labels)
 

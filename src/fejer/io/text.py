@@ -76,6 +76,8 @@ def split_lines(text: str) -> list[str]:
 def decode(data: bytes, path: FilePath) -> str:
     if data.startswith(b"PK\x03\x04"):
         raise file_error(path, "this is a ZIP archive or a workbook; unpack it, or save it as text")
+    # The least that any parser needs: the text, its lines and what is made of them.
+    limits.MEMORY.check(5 * len(data) + 8 * data.count(b"\n"), f"reading {path}")
     encoding = _encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -114,7 +116,7 @@ def _decode_code_page(data: bytes, path: FilePath, first_odd_byte: int) -> str:
         problem = "not UTF-8, so read as Windows-1252; if names look wrong, save the file as UTF-8"
         warn(path, problem, line)
     table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-    return codecs.charmap_decode(data, "strict", table)[0]  # type: ignore[arg-type]
+    return codecs.charmap_decode(data, "strict", table)[0]
 
 
 def _check_line_lengths(text: str, path: FilePath) -> None:
