@@ -2,6 +2,10 @@
 
 Entry k of the split has the penalty ρ_k = β·weight_k, which is the plain method on rows scaled by
 √weight. v holds z and its multipliers, with the sign that QP gives them.
+
+At a restart each weight moves as β does, toward its own ratio of dual to primal distance. A bound
+that holds on becomes an equality, and one that is slack fades away: near the solution a step is
+then almost a solve on the active set.
 """
 
 import math
@@ -10,8 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fejer.core.arrays import Array
+from fejer.core.errors import InputError
+from fejer.core.iteration import Snapshot
 from fejer.core.jit import kernel
 from fejer.core.problem import Point
+from fejer.methods import CustomizedADMM
+from fejer.operators.compressed import transpose
 from fejer.qp.program import Program
 from fejer.qp.splitting.fused import (
     Fused,
@@ -19,14 +27,15 @@ from fejer.qp.splitting.fused import (
     Schedule,
     clip,
     correct,
-    first_penalty,
+    largest_move,
     products,
+    shares,
 )
 from fejer.qp.splitting.system import Factors, System, solve_in_place
-from fejer.operators.compressed import transpose
 
-_EQUALITY_WEIGHT = 1e3
-_FREE_WEIGHT = 1e-3
+_HEAVIEST = 1e3  # the weight of an equality; a free variable has its reciprocal
+_LEAST_SHARE = 0.03
+_FACTORIZATION_SHARE = 0.2  # of its own work, that steps must do before the next factorization
 
 
 class _Split(NamedTuple):
@@ -39,33 +48,71 @@ class _Split(NamedTuple):
 
 
 class FusedADMM(Fused):
-    name = "CustomizedADMM"
+    remembered = (*Fused.remembered, "weight", "moves", "factorized_at")
 
-    def __init__(
-        self, program: Program, start: Point | None, alpha: float, beta: float | None, delta: float
-    ) -> None:
+    def __init__(self, method: CustomizedADMM, program: Program, start: Point | None) -> None:
         P, q, A, l, u, lb, ub = program
         lower, upper = np.concatenate((lb, l)), np.concatenate((ub, u))
-        self.weight = np.where(lower == upper, _EQUALITY_WEIGHT, 1.0)
-        self.weight[np.isinf(lower) & np.isinf(upper)] = _FREE_WEIGHT
-        self.system = System(P, A, l.size)
-        self.split = _Split(q, lower, upper, np.empty(lower.size), np.empty(lower.size), delta)
-        self.factors = None
-        self.set_penalty(beta or first_penalty(program))
-        x, y = start or (np.zeros(q.size), np.zeros(l.size))
-        z = np.clip(np.concatenate((x, products(transpose(A, l.size), x))), lower, upper)
-        v = np.concatenate((z, np.zeros(q.size), y))
-        if start:
-            v[z.size : z.size + q.size] = -(products(P, x) + q + products(A, y))
-        super().__init__(program, v, alpha, 2 * self.factors.L.value.size + 8 * z.size)
+        self.split = _Split(q, lower, upper, *np.empty((2, lower.size)), float(method.delta))
+        self.system, self.reweighs = System(P, A, l.size), method.scales
+        self.moves = self.factorized_at = 0
+        self._proposal: Array | None = None
+        if not self._factorize(method.beta or 1.0, self._pinned(np.ones(lower.size))):
+            raise InputError("CustomizedADMM cannot factorize: is P convex, and beta not extreme?")
+        work = 2 * self.factors.L.value.size + 10 * lower.size
+        super().__init__(method, program, np.zeros(2 * lower.size), work)
+        self.move_to(start)
 
-    def set_penalty(self, penalty: float) -> None:
-        n = self.split.q.size
-        rho = penalty * self.weight
+    def move_to(self, start: Point | None) -> None:
+        P, q, A, l, *_ = self.program
+        z, multipliers = self.v.reshape(2, -1)
+        z[...] = multipliers[...] = 0.0
+        if start is not None:
+            x, y = start
+            z[...] = np.concatenate((x, products(transpose(A, l.size), x)))
+            multipliers[...] = np.concatenate((-(products(P, x) + q + products(A, y)), y))
+        np.clip(z, self.split.lower, self.split.upper, out=z)
+        self.predictor[...] = self.v
+
+    def _pinned(self, weight: Array) -> Array:
+        lower, upper = self.split.lower, self.split.upper
+        weight[lower == upper] = _HEAVIEST
+        weight[np.isinf(lower) & np.isinf(upper)] = 1 / _HEAVIEST
+        return weight
+
+    def _factorize(self, beta: float, weight: Array) -> bool:
+        n, rho = self.split.q.size, beta * weight
         factors = self.system.factorize(rho[:n], 1 / rho[n:])
         if factors is not None:
-            self.penalty, self.factors = penalty, factors
+            self.beta, self.weight, self.factors = beta, weight, factors
             self.split.rho[...], self.split.reciprocal[...] = rho, 1 / rho
+        return factors is not None
+
+    def next_penalty(self, penalty: float, anchor: Array, initial: float) -> float:
+        if (self.steps - self.factorized_at) * self.work < _FACTORIZATION_SHARE * self.system.work:
+            return penalty
+        limit = largest_move(self.moves)
+        if self.reweighs:
+            dz, dy = (self.v - anchor).reshape(2, -1)
+            root = np.sqrt(self.weight)
+            ratio = (shares(dy / root) + _LEAST_SHARE) / (shares(dz * root) + _LEAST_SHARE)
+            weight = self.weight * np.sqrt(ratio).clip(1 / limit, limit)
+            self._proposal = self._pinned(weight.clip(1 / _HEAVIEST, _HEAVIEST))
+        return super().next_penalty(penalty, anchor, initial)
+
+    def set_penalty(self, penalty: float) -> None:
+        self._factorize(penalty, self.weight if self._proposal is None else self._proposal)
+        self._proposal, self.moves, self.factorized_at = None, self.moves + 1, self.steps
+        super().set_penalty(self.beta)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        super().restore(snapshot)
+        self.moves, self.factorized_at = int(snapshot["moves"]), int(snapshot["factorized_at"])
+
+    @property
+    def weights(self) -> Array:
+        """The metric in which Anderson mixing measures v."""
+        return np.sqrt(np.concatenate((self.split.rho, self.split.reciprocal)))
 
     def take(self, schedule: Schedule) -> None:
         _steps(self.split, self.factors, self.iterates, schedule)

@@ -15,6 +15,7 @@ from fejer.core.arrays import Array
 from fejer.core.errors import InputError
 from fejer.core.jit import inlined, kernel
 from fejer.core.problem import Point
+from fejer.methods import BalancedALM
 from fejer.operators.compressed import transpose
 from fejer.qp.program import Program
 from fejer.qp.splitting.fused import (
@@ -24,7 +25,6 @@ from fejer.qp.splitting.fused import (
     add_products,
     clip,
     correct,
-    first_penalty,
     products,
     split_curvature,
     squared_length,
@@ -41,19 +41,10 @@ class _Data(NamedTuple):
 
 
 class FusedBalancedALM(Fused):
-    name = "BalancedALM"
-
-    def __init__(
-        self,
-        program: Program,
-        start: Point | None,
-        alpha: float,
-        r: float | None,
-        delta: float | None,
-    ) -> None:
+    def __init__(self, method: BalancedALM, program: Program, start: Point | None) -> None:
         P, q, A, l, u, lb, ub = program
-        self.penalty = r or first_penalty(program)
-        shift = delta * self.penalty if delta else _SHIFT
+        self.beta = method.r or 1.0
+        shift = method.delta * self.beta if method.delta else _SHIFT
         curvature, P = split_curvature(P)
         self.data, self.has_slack = _Data(program._replace(P=P), curvature, shift), l < u
         system = System(P._replace(value=P.value / (1 + shift)), A, l.size)
@@ -67,14 +58,14 @@ class FusedBalancedALM(Fused):
         v = np.concatenate((x, z, lifted, y, lifted))
         self.edges = np.cumsum((q.size, l.size, len(lifted), l.size))
         entries = 2 * factors.L.value.size + A.value.size + 2 * P.value.size
-        super().__init__(program, v, alpha, entries + 6 * v.size)
+        super().__init__(method, program, v, entries + 6 * v.size)
 
     def take(self, schedule: Schedule) -> None:
-        _steps(self.data, self.factors, self.iterates, schedule, self.penalty)
+        _steps(self.data, self.factors, self.iterates, schedule, self.beta)
 
     def movement(self) -> float:
         dx, dz, domega, dy, dmu = np.split(self.difference, self.edges)
-        r, P = self.penalty, self.data.program.P
+        r, P = self.beta, self.data.program.P
         dx, dz = (
             r * dx - products(self.program.A, dy) - products(P, dmu),
             r * dz + self.has_slack * dy,

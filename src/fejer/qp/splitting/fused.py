@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fejer.core.arrays import Array
+from fejer.core.corrections import RELAXED
 from fejer.core.iteration import Snapshot
 from fejer.core.jit import inlined, strict_kernel
 from fejer.core.problem import Assessment
 from fejer.core.restarts import Contraction
+from fejer.methods.splitting import Splitting
 from fejer.operators.compressed import Columns, no_entries
 from fejer.qp.program import Program
 from fejer.qp.sizes import diagonal
@@ -18,6 +20,10 @@ from fejer.qp.sizes import diagonal
 # Work is counted in multiplications by a stored entry, which take about a nanosecond each.
 _WORK_OF_A_CHECK = 60_000  # the interpreter's part
 _LONGEST_WORK = 200_000_000
+_FIRST_STRIDE = 20
+_STRIDE_SHARE = 0.06
+_LARGEST_MOVE = 10.0
+_FREE_MOVES = 200
 
 
 class Iterates(NamedTuple):
@@ -38,15 +44,17 @@ class Schedule(NamedTuple):
 class Fused(Contraction):
     """A kernel that takes many steps in one call. `work` counts the cost of one step."""
 
-    penalty: float
-    remembered = ("v", "predictor", "penalty")
+    beta: float  # the penalty in use; `penalty` is the same, or None if it may not move
+    remembered: tuple[str, ...] = ("v", "predictor", "beta", "steps", "stride")
 
-    def __init__(self, program: Program, v: Array, alpha: float, work: int) -> None:
-        self.program, self.alpha, self.work = program, alpha, work
+    def __init__(self, method: Splitting, program: Program, v: Array, work: int) -> None:
+        self.name, self.alpha = method.name, method.step_length(RELAXED.alpha, 2.0, closed=False)
+        self.program, self.work, self.penalty = program, work, self.beta
         self.iterates = Iterates(v, v.copy(), np.zeros(v.size))
         self.v, self.predictor, self.difference = self.iterates
         entries = program.A.value.size + program.P.value.size
-        self.check_work = _WORK_OF_A_CHECK + 8 * entries + 20 * (program.q.size + program.l.size)
+        self._check_work = _WORK_OF_A_CHECK + 8 * entries + 20 * (program.q.size + program.l.size)
+        self._check_every = method.check_every
         self.steps = 0
         self.stride = self._next_stride()
 
@@ -64,17 +72,32 @@ class Fused(Contraction):
     def settle(self) -> None:
         self.v[...] = self.predictor
 
+    def set_penalty(self, penalty: float) -> None:
+        self.beta, self.penalty = penalty, self.penalty and penalty
+
     def observe(self, assessment: Assessment) -> None:
         self.stride = self._next_stride()
 
     def _next_stride(self) -> int:
-        """The stride that balances the cost of checks against that of steps past the solution."""
-        balanced = math.sqrt(2 * max(self.steps, 25) * self.check_work / self.work)
-        return max(1, int(min(balanced, _LONGEST_WORK / self.work)))
+        """Balance the cost of checks against that of steps past the solution, or past a restart."""
+        balanced = math.sqrt(2 * max(self.steps, _FIRST_STRIDE) * self._check_work / self.work)
+        timely = max(_FIRST_STRIDE, _STRIDE_SHARE * self.steps)
+        return self._check_every or max(1, int(min(balanced, timely, _LONGEST_WORK / self.work)))
 
     def restore(self, snapshot: Snapshot) -> None:
         super().restore(snapshot)
-        self.set_penalty(self.penalty)
+        self.set_penalty(self.beta)
+
+
+def largest_move(moves: int) -> float:
+    """The factor by which a weight may change. The logarithms have a finite sum, as they must."""
+    return _LARGEST_MOVE ** min(1.0, (_FREE_MOVES / (moves + 1)) ** 2)
+
+
+def shares(distances: Array) -> Array:
+    """Each entry's part in the distance covered, with a root mean square of one."""
+    length = math.sqrt(distances @ distances / max(distances.size, 1))
+    return np.abs(distances) / length if 0 < length < math.inf else np.ones(distances.size)
 
 
 @inlined

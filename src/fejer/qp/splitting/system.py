@@ -9,6 +9,8 @@ from fejer.core.arrays import Array
 from fejer.core.jit import kernel, strict_kernel
 from fejer.operators.compressed import Columns, columns_of, to_scipy, transpose
 
+_WORK_OF_A_CALL = 150_000
+
 
 class Factors(NamedTuple):
     L: Columns  # without its unit diagonal
@@ -26,6 +28,7 @@ class System:
         self._places = triangle.start[1:].astype(np.intp) - 1
         self._diagonal = triangle.value[self._places]
         self._solver: Any = None
+        self.work = 0.0  # of a factorization, counted as the steps count theirs
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solver": None}
@@ -51,6 +54,9 @@ class System:
         L, pivots, order = self._solver.factors()
         if not (np.where(order < self._columns, pivots, -pivots) > 0).all():
             return None
+        if not self.work:
+            heights = np.diff(L.indptr).astype(float)
+            self.work = _WORK_OF_A_CALL + 20 * self._matrix.nnz + heights @ (heights / 2 + 10)
         return Factors(columns_of(L), 1 / pivots, order.astype(np.uint32))
 
 
