@@ -5,6 +5,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from fejer import InputError
 from fejer import functions as fn
+from fejer.operators import Gradient
 
 INDEFINITE = np.array([[1.0, 2], [2, 1]])
 
@@ -24,6 +25,9 @@ INDEFINITE = np.array([[1.0, 2], [2, 1]])
         (lambda: fn.GroupNorm(axis=0.5), "axis"),
         (lambda: fn.HalfSpace([0, 0], 1), "a must not be zero"),
         (lambda: fn.AffineSet([[1, 1], [2, 2]], [1, 3]), "no solution"),
+        (lambda: fn.AffineSet([[1e9, 0], [0, 1e-9], [0, 1e-9]], [1e9, 1e-9, 0]), "no solution"),
+        (lambda: fn.AffineSet(Gradient(200, boundary="periodic").matrix(), 1), "no solution"),
+        (lambda: fn.AffineSet(aslinearoperator(np.ones((2, 2))), [1, 2]), "no solution"),
         (lambda: fn.Quantile(1.5), "level"),
         (lambda: fn.Hinge(labels=[1, 0]), r"labels\[1\]"),
         (lambda: fn.KullbackLeibler([1, -1]), r"b\[1\]"),

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.special import expit
 
 from fejer import functions as fn
-from fejer.operators import Gradient
+from fejer.operators import Gradient, Matrix
 
 
 @pytest.mark.parametrize("weight", [0, 1e-9, 0.1, 3, 50, 1e30])
@@ -98,6 +98,22 @@ def test_an_ill_conditioned_affine_set(wrap):
     line = np.polynomial.Polynomial.fit(np.arange(300), z, 1)(np.arange(300))
     assert_allclose(f.project(z), line, atol=1e-9)
     assert f(f.project(z)) == 0
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_an_affine_set_with_many_dependent_rows(wrap, dtype):
+    A = Gradient((15, 15)).to_dense().astype(dtype)
+    point, z = np.random.default_rng(6).standard_normal((2, 225)).astype(dtype)
+    f = fn.AffineSet(wrap(A), A @ point)
+    assert_allclose(f.project(z), point + np.mean(z - point), atol=500 * np.finfo(dtype).eps)
+    assert f(f.project(z)) == 0
+
+
+def test_a_large_orthogonal_matrix_is_recognised():
+    Q = np.linalg.qr(np.random.default_rng(7).standard_normal((300, 300)))[0]
+    for dtype in (np.float32, np.float64):
+        assert Matrix(Q.astype(dtype)).gram_diagonal() == pytest.approx(1)
 
 
 def test_integers_and_lists_are_taken_at_face_value():

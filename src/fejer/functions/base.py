@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,13 @@ from fejer.core.errors import InputError
 from fejer.functions.checks import Step, checked_prox, checked_value, is_negligible
 from fejer.operators.base import Operator
 from fejer.operators.shapes import Shape
+
+T = TypeVar("T")
+
+
+def computed(method: Callable[[Any], T]) -> T:
+    """A property that stands in for one of Function's plain attributes."""
+    return cast(T, property(method))
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,8 @@ class Function(ABC):
     elementwise: bool = False  # a sum over entries, so `step` may be an array
     is_set: bool = False  # an indicator: 0 on a set and infinite elsewhere
     exact_prox: bool = True  # false where the prox is itself an iteration
+    lipschitz: float | None = None  # of `gradient`; None where the function is not smooth
+    strong_convexity: float = 0.0  # a γ for which f − (γ/2)‖x‖² is convex
 
     __array_ufunc__ = None  # so that a NumPy scalar times a function comes to __rmul__
 
@@ -72,24 +82,6 @@ class Function(ABC):
 
     def gradient(self, x: Array) -> Array:
         raise NotImplementedError(f"{type(self).__name__} does not define gradient")
-
-    @property
-    def lipschitz(self) -> float | None:
-        """A Lipschitz constant of `gradient`, or None if the function is not smooth."""
-        return vars(self).get("lipschitz")
-
-    @lipschitz.setter
-    def lipschitz(self, constant: float | None) -> None:
-        vars(self)["lipschitz"] = constant
-
-    @property
-    def strong_convexity(self) -> float:
-        """A γ ≥ 0 for which f − (γ/2)‖x‖² is convex."""
-        return vars(self).get("strong_convexity", 0.0)
-
-    @strong_convexity.setter
-    def strong_convexity(self, modulus: float) -> None:
-        vars(self)["strong_convexity"] = modulus
 
     def quadratic_form(self) -> QuadraticForm | None:
         """The function's coefficients, if it is quadratic."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from fejer.core.arrays import Array
 from fejer.core.errors import InputError
-from fejer.functions.base import Function, QuadraticForm, require_function
+from fejer.functions.base import Function, QuadraticForm, computed, require_function
 from fejer.functions.checks import Step, checked_map, checked_prox, checked_value
 from fejer.operators.shapes import Layout, Shape, as_shape, common_dtype, join
 
@@ -72,16 +72,16 @@ class SeparableSum(Function):
     def has_conjugate(self) -> bool:
         return all(f.has_conjugate for f in self.functions)
 
-    @property
-    def exact_prox(self) -> bool:  # type: ignore[override]
+    @computed
+    def exact_prox(self) -> bool:
         return all(f.exact_prox for f in self.functions)
 
-    @property
+    @computed
     def lipschitz(self) -> float | None:
         constants: list[Any] = [f.lipschitz for f in self.functions]
         return None if None in constants else max(constants)
 
-    @property
+    @computed
     def strong_convexity(self) -> float:
         return min(f.strong_convexity for f in self.functions)
 

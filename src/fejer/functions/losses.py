@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fejer.core.arrays import Array, positive
-from fejer.functions.base import Function
+from fejer.functions.base import Function, computed
 from fejer.functions.checks import (
     Step,
     checked_map,
@@ -184,7 +184,7 @@ class SquaredHinge(MarginLoss):
     def gradient(self, x: Array) -> Array:
         return self.weight * self.labels * np.minimum(self._signed(x) - 1, 0)
 
-    @property
+    @computed
     def lipschitz(self) -> float:
         return largest(self.weight)
 
@@ -229,7 +229,7 @@ class Logistic(MarginLoss):
     def gradient(self, x: Array) -> Array:
         return self.weight * self.labels * _logistic_slope(self._signed(x))
 
-    @property
+    @computed
     def lipschitz(self) -> float:
         return largest(self.weight) / 4
 

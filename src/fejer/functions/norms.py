@@ -43,9 +43,9 @@ class Norm(Function):
     def _sizes(self, x: Array) -> Parameter:
         """The terms whose sum is the norm."""
 
-    @abstractmethod
     def _dual_sizes(self, y: Array) -> Parameter:
-        """The terms whose maximum is the dual norm."""
+        """The terms whose maximum is the dual norm: the same ones, for a sum of sizes."""
+        return self._sizes(y)
 
     @abstractmethod
     def _onto_dual_ball(self, z: Array, radius: Parameter) -> Array: ...
@@ -79,8 +79,6 @@ class L1(Norm):
     def _sizes(self, x: Array) -> Array:
         return np.abs(x)
 
-    _dual_sizes = _sizes
-
     def _onto_dual_ball(self, z: Array, radius: Parameter) -> Array:
         return clip(z, -radius, radius)
 
@@ -98,8 +96,6 @@ class GroupNorm(Norm):
 
     def _sizes(self, x: Array) -> Array:
         return lengths(x, self.axis)
-
-    _dual_sizes = _sizes
 
     def _onto_dual_ball(self, z: Array, radius: Parameter) -> Array:
         return onto_l2_ball(z, radius, self.axis)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fejer.core.arrays import Array, positive, real_array
 from fejer.core.errors import InputError
-from fejer.functions.base import Function, QuadraticForm, indicator
+from fejer.functions.base import Function, QuadraticForm, computed, indicator
 from fejer.functions.checks import (
     Parameter,
     Step,
@@ -161,8 +161,8 @@ class CoupledQuadratic(Function):
         vars(twin).update({name: v for name, v in vars(self).items() if name != "_system"})
         return twin
 
-    @property
-    def exact_prox(self) -> bool:  # type: ignore[override]
+    @computed
+    def exact_prox(self) -> bool:
         return self._system.exact
 
     def __getstate__(self) -> dict[str, Any]:
@@ -200,7 +200,7 @@ class Quadratic(CoupledQuadratic):
     def gradient(self, x: Array) -> Array:
         return self.P.apply(x) + self.q
 
-    @property
+    @computed
     def lipschitz(self) -> float:
         return self.P.norm()
 
@@ -223,11 +223,11 @@ class LeastSquares(CoupledQuadratic):
     def gradient(self, x: Array) -> Array:
         return self.weight * self.A.adjoint(np.subtract(self.A.apply(x), self.b, dtype=x.dtype))
 
-    @property
+    @computed
     def lipschitz(self) -> float:
         return self.weight * self.A.norm() ** 2
 
-    @property
+    @computed
     def strong_convexity(self) -> float:
         return self.weight * self._least_eigenvalue
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fejer.core.arrays import Array, positive
 from fejer.core.errors import InputError
-from fejer.functions.base import Function, QuadraticForm, require_function
+from fejer.functions.base import Function, QuadraticForm, computed, require_function
 from fejer.functions.checks import (
     Step,
     checked_map,
@@ -36,8 +36,8 @@ class Derived(Function):
         self.shape, self.dtype = f.shape, f.dtype
         self.elementwise, self.is_set = f.elementwise, f.is_set
 
-    @property
-    def exact_prox(self) -> bool:  # type: ignore[override]
+    @computed
+    def exact_prox(self) -> bool:
         return self.f.exact_prox
 
     @property
@@ -76,11 +76,11 @@ class Scaled(Derived):
     def gradient(self, x: Array) -> Array:
         return self.weight * self.f.gradient(x)
 
-    @property
+    @computed
     def lipschitz(self) -> float | None:
         return None if self.f.lipschitz is None else self.weight * self.f.lipschitz
 
-    @property
+    @computed
     def strong_convexity(self) -> float:
         return self.weight * self.f.strong_convexity
 
@@ -125,11 +125,11 @@ class Shifted(Derived):
     def gradient(self, x: Array) -> Array:
         return self.f.gradient(self._centered(x))
 
-    @property
+    @computed
     def lipschitz(self) -> float | None:
         return self.f.lipschitz
 
-    @property
+    @computed
     def strong_convexity(self) -> float:
         return self.f.strong_convexity
 
@@ -208,11 +208,11 @@ class PlusQuadratic(Derived):
     def gradient(self, x: Array) -> Array:
         return self.f.gradient(x) + self.weight * x + self._slope
 
-    @property
+    @computed
     def lipschitz(self) -> float | None:
         return None if self.f.lipschitz is None else self.f.lipschitz + largest(self.weight)
 
-    @property
+    @computed
     def strong_convexity(self) -> float:
         return self.f.strong_convexity + float(np.min(self.weight))
 
@@ -237,7 +237,8 @@ def add(first: Function, second: Function) -> Function:
     for f, term in ((first, second), (second, first)):
         weight = 1.0
         while isinstance(term, Scaled):
-            term, weight = term.f, weight * term.weight
+            weight *= term.weight
+            term = term.f
         if isinstance(term, Linear):
             return PlusLinear(f, weight * term.q, weight * term.constant)
         if isinstance(term, SquaredL2):
@@ -274,7 +275,7 @@ class Conjugate(Derived):
     def conjugate(self) -> Function:
         return self.f
 
-    @property
+    @computed
     def strong_convexity(self) -> float:
         return 1 / self.f.lipschitz if self.f.lipschitz else 0.0
 
@@ -315,7 +316,7 @@ class Precomposed(Derived):
     def gradient(self, x: Array) -> Array:
         return self.A.adjoint(self.f.gradient(self.A.apply(x)))
 
-    @property
+    @computed
     def lipschitz(self) -> float | None:
         return None if self.f.lipschitz is None else self._multiple * self.f.lipschitz
 

@@ -1,7 +1,6 @@
 """Polyhedral sets and the second-order cone."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -173,23 +172,39 @@ class AffineSet(ConvexSet):
         self.dtype = common_dtype(self.A.dtype, None if np.ndim(b) == 0 else self.b.dtype)
         self._system = LeastSquaresSystem(self.A.output_shape, [self.A.T])
         self.exact_prox = self._system.exact
-        error = self.A.apply(self._nearest_zero) - self.b
-        if largest(error) > (1e-4 if self.dtype == np.float32 else 1e-7) * largest(self.b):
-            raise InputError(f"Ax = b has no solution: an error of {largest(error):.3g} remains")
+        sums = self.A.absolute_sums()
+        self._row_sizes = self.A.norm() * math.sqrt(self.A.input_size) if sums is None else sums[0]
+        # AA' squares the condition number. Two moves from a random point show what that costs.
+        probe = np.random.default_rng(0).standard_normal(self.shape)
+        self._error_of_a_move = max(largest(self._move(probe - self._move(probe, 0.0), 0.0)), 1e-16)
+        self._nearest_zero = self._nearest(np.zeros(self.shape), self.b)
+        # Dependent rows agree only to the precision of the data.
+        self._tolerance = rounding(np.empty(0, self.dtype))
+        if not self._holds(self._nearest_zero, self._tolerance):
+            raise InputError("Ax = b has no solution, or A is too ill-conditioned to find one")
+
+    def _move(self, x: Array, b: Any) -> Array:
+        return self.A.adjoint(self._system.solve(0.0, [1.0], self.A.apply(x) - b, [None]))
 
     def _nearest(self, z: Array, b: Any) -> Array:
         """The point with Ax = b nearest to z, in float64."""
         x = z.astype(np.float64)
-        for _ in range(5):  # AA' squares the condition number, and each pass wins digits back
-            move = self.A.adjoint(self._system.solve(0.0, [1.0], self.A.apply(x) - b, [None]))
+        for _ in range(6):
+            move = self._move(x, b)
             x -= move
-            if largest(move) <= 1e-3 * largest(x):
+            if not self._error_of_a_move * largest(move) > 1e-13 * largest(x):
                 break
         return x
 
-    @cached_property
-    def _nearest_zero(self) -> Array:
-        return self._nearest(np.zeros(self.A.input_shape), self.b)
+    def _holds(self, x: Array, tolerance: float) -> bool:
+        error = np.abs(self.A.apply(x) - self.b)
+        return largest(x) < math.inf and bool(
+            np.all(error <= tolerance * largest(x) * self._row_sizes)
+        )
+
+    @checked_value
+    def value(self, x: Array) -> float:
+        return indicator(self._holds(x, max(rounding(x), self._tolerance)))
 
     @checked_map
     def project(self, z: Array) -> Array:

@@ -38,8 +38,6 @@ class NuclearNorm(Norm):
     def _sizes(self, x: Array) -> Array:
         return singular_values(x)
 
-    _dual_sizes = _sizes
-
     def _onto_dual_ball(self, z: Array, radius: Parameter) -> Array:
         left, values, right = svd(z)
         return (left * np.minimum(values, radius)) @ right

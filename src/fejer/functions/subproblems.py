@@ -69,13 +69,12 @@ class ProxSubproblem(Subproblem):
         beta, delta = float(beta), float(delta)
         z, curvature = self._A.adjoint(target), self._gram + delta / beta
         if delta and center is not None:
-            z += (delta / beta) * center
+            z = z + (delta / beta) * center
         if not delta and self._pull is not None:
             curvature = curvature + self._pull
             if guess is not None:
-                z += self._pull * guess
-        z /= curvature
-        return self._f.prox(z, 1 / (beta * curvature))
+                z = z + self._pull * guess
+        return self._f.prox(np.divide(z, curvature, dtype=target.dtype), 1 / (beta * curvature))
 
 
 class QuadraticSubproblem(Subproblem):

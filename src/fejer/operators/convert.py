@@ -11,6 +11,8 @@ from fejer.operators.base import Operator, Product
 from fejer.operators.matrices import Identity, Matrix, fit_shapes, float_dtype
 from fejer.operators.shapes import Shape, as_shape
 
+_SIDES = ("input_shape", "output_shape")
+
 
 def as_operator(
     value: Any,
@@ -30,6 +32,8 @@ def as_operator(
     operator: Operator
     if isinstance(value, Operator):
         operator = value
+        if not all(isinstance(getattr(value, side, None), tuple) for side in _SIDES):
+            raise InputError(f"{name} must set input_shape and output_shape, each to a tuple")
         if check_adjoint:
             _test_user_classes(operator, name)
         else:
@@ -144,12 +148,16 @@ class MatrixFree(Operator):
             raise InputError(f"{self._name} has no adjoint: give it an rmatvec") from error
 
     def _product(self, multiply: Any, x: Array, shape: Shape) -> Array:
-        # Both copies are deliberate: foreign code may write to its argument or reuse its result.
         operand = x.reshape(self._operand)
         if operand.ndim == 1:
-            return np.array(multiply(operand.copy()), float_dtype(x)).reshape(shape)
-        columns = [np.array(multiply(column.copy()), float_dtype(x)) for column in operand.T]
+            return self._product_of_one(multiply, operand).reshape(shape)
+        columns = [self._product_of_one(multiply, column) for column in operand.T]
         return np.stack(columns, axis=1).reshape(shape)
+
+    @staticmethod
+    def _product_of_one(multiply: Any, x: Array) -> Array:
+        # Both copies are deliberate: foreign code may write to its argument or reuse its result.
+        return np.array(multiply(x.copy()), float_dtype(x))
 
 
 class Reshaped(Operator):

@@ -9,13 +9,12 @@ import numpy as np
 from fejer.core.arrays import Array
 from fejer.core.limits import MEMORY
 from fejer.operators.base import Operator
-from fejer.operators.normal import NormalSolver, Targets, reciprocal
+from fejer.operators.normal import NormalSolver, Targets, needs_refinement, reciprocal
 from fejer.operators.shapes import Shape
 from fejer.operators.stacks import stack_rows
 
 Inverse = Callable[[Array], Array]
 
-_EPSILON = float(np.finfo(float).eps)
 _CHOLESKYS_PER_EIGH = 12  # about what an eigendecomposition costs
 
 
@@ -42,31 +41,44 @@ class Combination:
         for weight, matrix in zip(weights[1:], self.matrices[1:], strict=True):
             H += weight * matrix
         H[np.diag_indices_from(H)] += diagonal
-        return semidefinite_inverse(H)
+        return cholesky_inverse(H) or pseudo_inverse(H, _unit_scale(H))
 
     @cached_property
     def _eigen(self) -> tuple[Array, Array]:
         return np.linalg.eigh(self.matrices[0])
 
 
-def semidefinite_inverse(H: Array) -> Inverse:
-    """A solver for H by Cholesky's method, or by eigenvalues if H is singular. Overwrites H."""
+def cholesky_inverse(H: Array) -> Inverse | None:
+    """A solver for H, or None if H is singular to rounding."""
     from scipy.linalg import lapack
 
     if not H.size:
         return np.copy
-    # With a unit diagonal, a small eigenvalue means dependence and not a choice of units.
-    scale = reciprocal(np.sqrt(np.maximum(H.diagonal(), 0)))
-    H *= scale
-    H *= scale[:, None]
-    norm = lapack.dlange("1", H.T)
-    floor = 4 * _EPSILON * norm * np.sqrt(len(H))
-    factor, failed = lapack.dpotrf(H.T, lower=True, clean=False)
-    if not failed and lapack.dpocon(factor, norm, uplo="L")[0] * norm > floor:
-        factor /= scale[:, None]
-        return partial(_apply_cholesky, factor)
-    values, vectors = np.linalg.eigh(H)
-    return partial(_apply_eigen, scale[:, None] * vectors, reciprocal(values, floor))
+    scale = _unit_scale(H)
+    unit = H * scale
+    unit *= scale[:, None]
+    norm = lapack.dlange("1", unit.T)
+    factor, failed = lapack.dpotrf(unit.T, lower=True, clean=False, overwrite_a=True)
+    if failed or not lapack.dpocon(factor, norm, uplo="L")[0] > _rounding(H):
+        return None
+    factor /= scale[:, None]
+    return partial(_apply_cholesky, factor)
+
+
+def pseudo_inverse(H: Array, scale: float | Array) -> Inverse:
+    """A solver for a singular H, which minimises the residual after weighting it by `scale`."""
+    column = np.reshape(scale, (-1, 1))
+    values, vectors = np.linalg.eigh(column * H * column.T)
+    return partial(_apply_eigen, column * vectors, reciprocal(values, _rounding(H) * values[-1]))
+
+
+def _unit_scale(H: Array) -> Array:
+    """With a unit diagonal, a small eigenvalue means dependence and not a choice of units."""
+    return reciprocal(np.sqrt(np.maximum(H.diagonal(), 0)))
+
+
+def _rounding(H: Array) -> float:
+    return 4 * float(np.finfo(H.dtype).eps) * len(H) ** 0.5
 
 
 def _apply_cholesky(factor: Array, rhs: Array) -> Array:
@@ -148,6 +160,7 @@ class DenseWoodbury(MatrixSolver):
     def factorize(self, diagonal: float | Array, weights: list[float]) -> Any:
         rows = [matrix.shape[0] for matrix in self.matrices]
         W = weights[0] if len(weights) == 1 else np.repeat(weights, rows)
+        D: float | Array
         if isinstance(diagonal, np.ndarray):
             D, ridge = diagonal.reshape(-1, 1).astype(np.float64), 1 / W
             combination = Combination([gram(self._stacked.T * D**-0.5)])
@@ -155,16 +168,13 @@ class DenseWoodbury(MatrixSolver):
             D, ridge, combination = diagonal, diagonal / W, self._combination
         else:
             return None, np.reshape(W, (-1, 1)), self._weighted_pseudo_inverse(W), False
-        refine = np.any(ridge < 1e-6 * combination.matrices[0].diagonal())
+        refine = needs_refinement(ridge, combination.matrices[0].diagonal())
         return D, np.reshape(W, (-1, 1)), combination.inverse(ridge, [1.0]), refine
 
     def _weighted_pseudo_inverse(self, W: float | Array) -> Inverse:
         """With dependent rows and no D, the weights decide among targets that conflict."""
-        root = np.sqrt(W).reshape(-1, 1)
-        H = root * self._combination.matrices[0] * root.T
-        values, vectors = np.linalg.eigh(H)
-        floor = 4 * _EPSILON * np.sqrt(len(H)) * values.max(initial=0)
-        return partial(_apply_eigen, root * vectors, reciprocal(values, floor))
+        H = self._combination.matrices[0]
+        return cholesky_inverse(H) or pseudo_inverse(H, np.sqrt(W))
 
     def solve(self, factors: Any, c: Array, targets: Targets, *_: Any) -> Array:
         D, W, inverse, refine = factors
@@ -186,6 +196,6 @@ class DenseWoodbury(MatrixSolver):
             return start + (move / D if isinstance(D, np.ndarray) else move)
 
         x = minimiser(c, target)
-        if refine and c.dtype == np.float64:  # dependent rows have multipliers as large as 1/D
+        if refine and c.dtype == np.float64:
             x += minimiser(c - D * x + K.T @ (W * (target - K @ x)), 0.0)
         return x

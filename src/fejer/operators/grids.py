@@ -32,7 +32,7 @@ class Gradient(Operator):
         self.output_shape = (len(self.axes), *self.input_shape)
 
     def apply(self, x: Array) -> Array:
-        y = np.empty(self.output_shape, float_dtype(x))
+        y: Array = np.empty(self.output_shape, float_dtype(x))
         for differences, axis in zip(y, self.axes, strict=True):
             u, d = x.swapaxes(0, axis), differences.swapaxes(0, axis)
             np.subtract(u[1:], u[:-1], out=d[:-1], dtype=y.dtype)
@@ -40,7 +40,7 @@ class Gradient(Operator):
         return y
 
     def adjoint(self, y: Array) -> Array:
-        x = np.zeros(self.input_shape, float_dtype(y))
+        x: Array = np.zeros(self.input_shape, float_dtype(y))
         for differences, axis in zip(y, self.axes, strict=True):
             u, d = x.swapaxes(0, axis), differences.swapaxes(0, axis)
             u[1:] += d[:-1]

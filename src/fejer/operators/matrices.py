@@ -26,7 +26,8 @@ class Identity(Operator):
     def apply(self, x: Array) -> Array:
         return self.scale * x
 
-    adjoint = apply
+    def adjoint(self, y: Array) -> Array:
+        return self.apply(y)
 
     @property
     def T(self) -> Operator:
@@ -57,7 +58,8 @@ class Diagonal(Operator):
     def apply(self, x: Array) -> Array:
         return np.multiply(self.entries, x, dtype=float_dtype(x))
 
-    adjoint = apply
+    def adjoint(self, y: Array) -> Array:
+        return self.apply(y)
 
     @property
     def T(self) -> Operator:
@@ -130,30 +132,37 @@ class Matrix(Operator):
         return sparse.kron(self.entries, sparse.eye_array(self.columns), format="csr")
 
     def gram_diagonal(self) -> float | Array | None:
-        diagonal = self._gram_diagonal
-        if diagonal is None or isinstance(diagonal, float):
-            return diagonal
-        return np.repeat(diagonal, self.columns).reshape(self.input_shape)
+        squares = _orthogonal_column_squares(self.entries)
+        if not isinstance(squares, np.ndarray):
+            return squares
+        return np.repeat(squares, self.columns).reshape(self.input_shape)
 
-    @property
-    def _gram_diagonal(self) -> float | Array | None:
-        """The squared lengths of the columns, if these are orthogonal."""
-        entries = self.entries
-        squares = entries * entries if is_sparse(entries) else None
-        # A random vector exposes any entry of A'A off the diagonal, at the cost of two products.
-        lengths = np.einsum("ij,ij->j", entries, entries) if squares is None else squares.sum(0)
-        lengths = lengths.astype(np.float64)
-        if np.count_nonzero(lengths) > entries.shape[0]:
-            return None
-        norms = np.sqrt(np.where(lengths > 0, lengths, 1.0))
-        probe = np.random.default_rng(0).uniform(1, 2, lengths.size) * (lengths > 0)
-        image = self._transpose @ (entries @ (probe / norms).astype(entries.dtype)) / norms
-        rounding = 8 * np.finfo(entries.dtype).eps
-        if np.abs(image - probe).max(initial=0) > 2 * rounding * math.sqrt(max(entries.shape)):
-            return None
-        if lengths.size and np.ptp(lengths) <= rounding * lengths.max():
-            return float(lengths.max())
-        return lengths
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_transpose"}
+
+
+def column_squares(matrix: Any) -> Array:
+    """The diagonal of matrix' matrix, in float64."""
+    if isinstance(matrix, np.ndarray):
+        return np.einsum("ij,ij->j", matrix, matrix, dtype=np.float64)
+    return matrix.astype(np.float64).power(2).sum(axis=0)
+
+
+def _orthogonal_column_squares(matrix: Any) -> float | Array | None:
+    """None unless the columns are orthogonal, and one number if they are also equally long."""
+    squares = column_squares(matrix)
+    if np.count_nonzero(squares) > matrix.shape[0]:
+        return None
+    # A random vector exposes any entry of A'A off the diagonal, at the cost of two products.
+    lengths = np.sqrt(np.where(squares > 0, squares, 1.0))
+    probe = np.random.default_rng(0).uniform(1, 2, squares.size) * (squares > 0)
+    image = matrix.T @ (matrix @ (probe / lengths).astype(matrix.dtype)) / lengths
+    rounding = 16 * float(np.finfo(matrix.dtype).eps) * math.log2(2 + max(matrix.shape))
+    if not np.abs(image - probe).max(initial=0) <= rounding:
+        return None
+    if squares.size and np.ptp(squares) <= rounding * squares.max():
+        return float(squares.max())
+    return squares
 
 
 def float_dtype(x: Array) -> type:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ class TransformSolver(NormalSolver):
 
 
 class TransformWoodbury(NormalSolver):
-    """For one K whose KK' has a spectrum, as a divergence's does. The formula is DenseWoodbury's."""
+    """For one K whose KK' has a spectrum, such as a divergence, by DenseWoodbury's formula."""
 
     def __init__(self, shape: Shape, K: Operator, spectrum: Spectrum) -> None:
         super().__init__(shape, [K], None)
@@ -101,8 +102,20 @@ class TransformWoodbury(NormalSolver):
         if diagonal == 0:
             target = target + self._inner.solve(inner, K.apply(c), [None]) / weight
             return K.adjoint(self._inner.solve(inner, target, [None]))
-        start = c / diagonal
-        return start + K.adjoint(self._inner.solve(inner, target - K.apply(start), [None]))
+
+        def minimiser(c: Array, target: float | Array) -> Array:
+            start = c / diagonal
+            return start + K.adjoint(self._inner.solve(inner, target - K.apply(start), [None]))
+
+        x = minimiser(c, target)
+        if c.dtype == np.float64 and needs_refinement(diagonal / weight, K.norm() ** 2):
+            x += minimiser(c - diagonal * x + weight * K.adjoint(target - K.apply(x)), 0.0)
+        return x
+
+
+def needs_refinement(ridge: float | Array, gram: float | Array) -> bool:
+    """Whether Woodbury's formula has terms so large that a second pass wins digits back."""
+    return bool(np.any(ridge < 1e-6 * gram) and np.all(ridge > 1e-15 * gram))
 
 
 class ConjugateGradients(NormalSolver):
@@ -115,19 +128,20 @@ class ConjugateGradients(NormalSolver):
     def solve(
         self, factors: Any, c: Array, targets: Targets, guess: Array | None, iteration: int | None
     ) -> Array:
+        multiply = partial(self.multiply, *factors)
         rhs = self.right_side(factors[1], c, targets)
         size = float(np.linalg.norm(rhs))
         if size == 0:
             return np.zeros_like(rhs)
         x = np.zeros_like(rhs) if guess is None else guess.astype(rhs.dtype)
-        residual = rhs if guess is None else rhs - self.multiply(*factors, x)
+        residual = rhs if guess is None else rhs - multiply(x)
         goal = 10 * float(np.finfo(rhs.dtype).eps) * size
         if iteration is not None:
             # The first bound is summable. The second follows the outer method's own progress.
             summable = size / (iteration + 1) ** 1.5
             goal = max(goal, 0.1 * min(summable, float(np.linalg.norm(residual))))
         steps = min(10 * rhs.size + 20, 10_000)
-        return conjugate_gradients(lambda v: self.multiply(*factors, v), x, residual, goal, steps)
+        return conjugate_gradients(multiply, x, residual, goal, steps)
 
 
 def conjugate_gradients(

@@ -9,11 +9,12 @@ from fejer.core.errors import InputError
 from fejer.core.limits import MEMORY
 from fejer.operators.base import Operator
 from fejer.operators.convert import as_operator
-from fejer.operators.matrices import Matrix
+from fejer.operators.matrices import Matrix, is_sparse
 from fejer.operators.shapes import Shape
-from fejer.operators.sparse import quasi_definite_factors
+from fejer.operators.sparse import SparseLDL, quasi_definite_factors
 
 _LANCZOS_STEPS = 30
+_MOST_SPARSE_WORK = 1e9  # multiplications
 
 
 def semidefinite_operator(
@@ -41,6 +42,13 @@ def semidefinite_operator(
             return P, float(diagonal[0])
         return P, np.repeat(diagonal, P.input_size // diagonal.size).reshape(P.input_shape)
     _require_symmetric(name, matrix, tolerance)
+    if np.all(abs(matrix).sum(axis=1) <= (2 + tolerance) * diagonal):
+        return P, None  # a dominant diagonal is proof enough
+    if is_sparse(matrix) and not SparseLDL(P.input_shape, [], P, [matrix]).work_is_within(
+        _MOST_SPARSE_WORK
+    ):
+        _probe(name, P, 10 * tolerance)
+        return P, None
     # Each row is judged in its own units, down to the rounding that the largest can leave in it.
     if not _is_definite(matrix, tolerance * (diagonal + 1e-4 * abs(matrix).max())):
         raise InputError(f"{name} is not positive semidefinite, so the function is not convex")

@@ -12,6 +12,7 @@ import numpy as np
 from fejer.core.arrays import Array
 from fejer.core.errors import InputError
 from fejer.operators.dense import MatrixSolver
+from fejer.operators.matrices import column_squares
 from fejer.operators.normal import Targets, conjugate_gradients
 
 # Both are relative to the diagonal of the normal equations. A pivot this small spoils the
@@ -42,6 +43,8 @@ class SparseLDL(MatrixSolver):
 
     def work_is_within(self, budget: float) -> bool:
         """Whether a factorization would take at most this many multiplications."""
+        if self.upper.shape[0] ** 3 / 6 <= budget:
+            return True
         from fejer.operators.compressed import columns_of
         from fejer.operators.ordering import fill_reducing_order
 
@@ -50,8 +53,7 @@ class SparseLDL(MatrixSolver):
 
     @cached_property
     def _column_squares(self) -> list[Array]:
-        matrices = (matrix.astype(np.float64) for matrix in self.matrices[: len(self.operators)])
-        return [(matrix * matrix).sum(axis=0) for matrix in matrices]
+        return [column_squares(matrix) for matrix in self.matrices[: len(self.operators)]]
 
     def factorize(self, diagonal: float | Array, weights: list[float]) -> Any:
         upper = self.upper.copy()

@@ -56,7 +56,7 @@ class VStack(Operator):
 
     def gram_spectrum(self) -> Spectrum | None:
         shared = shared_spectrum(self.blocks)
-        return shared and Spectrum(shared[0].transform, shared[0].axes, sum(shared[1]))
+        return shared and Spectrum(shared[0].transform, shared[0].axes, np.asarray(sum(shared[1])))
 
 
 class HStack(Adjoint):
@@ -123,7 +123,8 @@ def stack_rows(matrices: Sequence[Any]) -> Any:
 
 def shared_spectrum(operators: Sequence[Operator]) -> tuple[Spectrum, list[Any]] | None:
     """One transform that makes every A'A diagonal, and the eigenvalues of each."""
-    basis, eigenvalues = None, []
+    basis = None
+    eigenvalues: list[float | Array] = []
     for operator in operators:
         spectrum = operator.gram_spectrum()
         if spectrum is None:
