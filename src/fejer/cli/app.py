@@ -1,5 +1,6 @@
 """The table of commands, and the one place where errors become a line and an exit code."""
 
+import gc
 import io
 import sys
 import warnings
@@ -74,4 +75,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     notice = "Compiling kernels. This happens once for each kind of job, and takes some seconds."
     compiling.on_first_compile.append(lambda: _tell(notice))
-    sys.exit(run(sys.argv[1:]))
+    # Loading Numba makes many objects and little garbage. Sweeping them all, as they are made and
+    # again at exit, would take a good part of a short run.
+    gc.set_threshold(500_000)
+    code = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

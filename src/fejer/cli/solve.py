@@ -81,16 +81,17 @@ def _method_named(name: str) -> "Method":
     """Case, dashes and underscores do not matter: balanced-alm is BalancedALM."""
     from fejer.core.iteration import Method
 
-    exported = {known: getattr(fejer.methods, known) for known in fejer.methods.__all__}
-    classes = {
-        known: entry
-        for known, entry in exported.items()
-        if inspect.isclass(entry) and issubclass(entry, Method) and not inspect.isabstract(entry)
-    }
-    for known, method in classes.items():
-        if known.lower() == re.sub(r"[\W_]", "", name.lower()):
-            return method()
-    raise InputError(f"there is no method {quoted(name)}; the methods are {', '.join(classes)}")
+    def is_method(known: str) -> bool:
+        entry = getattr(fejer.methods, known)
+        return (
+            inspect.isclass(entry) and issubclass(entry, Method) and not inspect.isabstract(entry)
+        )
+
+    for known in fejer.methods.__all__:
+        if known.lower() == re.sub(r"[\W_]", "", name.lower()) and is_method(known):
+            return getattr(fejer.methods, known)()
+    choices = ", ".join(filter(is_method, fejer.methods.__all__))
+    raise InputError(f"there is no method {quoted(name)}; the methods are {choices}")
 
 
 def _largest_first(names: list[str], weights: "Array") -> list[str]:

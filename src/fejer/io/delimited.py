@@ -40,29 +40,26 @@ def parse_delimited(
     if not any(any(map(is_number, row.cells)) for row in rows):
         raise file_error(path, "no numbers were found; separate them by commas, semicolons or tabs")
     sheet = Sheet(rows, header, labels)
-    names, rows, labels = sheet.header, sheet.rows, sheet.labelled
-
-    width = max(row.extent for row in ([names, *rows] if names else rows))
-    for row in rows:
-        if len(row.cells) < width:
-            longer = next(r for r in [*rows, names] if r and r.extent == width)
-            problem = f"this row has {len(row.cells)} cells, but line {longer.line} has {width}"
-            raise file_error(path, problem, row.line)
-    if width == labels:
-        raise file_error(path, "there are labels but no numbers", rows[0].line)
-    body = [Row(row.line, row.cells[labels:width]) for row in rows]
+    body = _body(sheet, path)
     values = _values(body, delimiter, path)
     _check_entries(values, body, sheet, missing, path)
-    if not names and len(rows[0].cells) > width:
-        warn(path, f"the columns after column {width} are empty, and are left out", rows[0].line)
-    _warn_of_totals(values, path)
     for problem, line in sheet.doubts:
         warn(path, problem, line)
-    column_names = None
-    if names:
-        cornerless = labels and len(names.cells) == width - 1  # as R writes it
-        column_names = (names.cells + [""] * width)[labels - cornerless : width - cornerless]
-    return Table(values, [row.cells[0] for row in rows] if labels else None, column_names)
+    _warn_of_totals(values, path)
+    return Table(values, sheet.row_names, sheet.column_names)
+
+
+def _body(sheet: Sheet, path: FilePath) -> list[Row]:
+    width, first = sheet.widest.extent, int(sheet.labelled)
+    for row in sheet.rows:
+        if len(row.cells) < width:
+            problem = (
+                f"this row has {len(row.cells)} cells, but line {sheet.widest.line} has {width}"
+            )
+            raise file_error(path, problem, row.line)
+    if width == first:
+        raise file_error(path, "there are labels but no numbers", sheet.rows[0].line)
+    return [Row(row.line, row.cells[first:width]) for row in sheet.rows]
 
 
 def _is_preamble(text: str) -> bool:

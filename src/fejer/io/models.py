@@ -12,8 +12,6 @@ from fejer.io.mps import parse_mps
 from fejer.io.text import FilePath, decode, read_bytes, warn
 from fejer.qp.problem import QP
 
-_INFINITE = 9e19  # these files write infinity as 1e20, at times rounded down
-
 
 def read_model(path: FilePath, *, check_convexity: bool = True) -> QP:
     """The kind is told from the content, whatever the file's name."""
@@ -40,7 +38,6 @@ def _from_arrays(variables: dict[str, Any], check_convexity: bool) -> QP:
         raise InputError(f"{', '.join(others)}: a model holds only P, q, r, A, l, u, n and m")
     P, A = (sparse.csr_array(_matrix(variables[name], name), dtype=float) for name in "PA")
     q, l, u = (_vector(variables[name], name) for name in "qlu")
-    l, u = (np.where(abs(v) >= _INFINITE, np.copysign(np.inf, v), v) for v in (l, u))
     r = _vector(variables.get("r", np.zeros(1)), "r")
     if r.size != 1:
         raise InputError(f"r must be one number, not {r.size}")

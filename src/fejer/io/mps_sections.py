@@ -7,8 +7,7 @@ from typing import NoReturn
 
 from fejer.io.mps_scanner import QUADRATIC_SECTIONS, UNSUPPORTED_SECTIONS, Scanner
 from fejer.io.text import quoted
-
-INFINITE = 1e20  # bounds, right-hand sides and ranges of this size or more are infinite
+from fejer.qp.checks import INFINITE
 
 Sets = defaultdict[str, dict[int, float]]  # by set name, then by row or column
 

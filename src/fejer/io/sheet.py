@@ -33,6 +33,23 @@ class Sheet:
         if undecided and (self._has_numeric_header() if header is None else header):
             self.header = self.rows.pop(0)
         self.labelled = self._has_labels() if labels is None else labels
+        self.widest = max(filter(None, [*self.rows, self.header]), key=lambda row: row.extent)
+        if not self.header and len(self.rows[0].cells) > self.widest.extent:
+            problem = f"the columns after column {self.widest.extent} are empty, and are left out"
+            self.doubts.append((problem, self.rows[0].line))
+
+    @property
+    def row_names(self) -> list[str] | None:
+        return self._left() if self.labelled else None
+
+    @property
+    def column_names(self) -> list[str] | None:
+        if self.header is None:
+            return None
+        names, width = self.header.cells, self.widest.extent
+        if self.labelled and len(names) == width - 1:
+            return names  # there is no corner
+        return (names + [""] * width)[self.labelled : width]
 
     def _take_text_above(self) -> None:
         rows = self.rows
