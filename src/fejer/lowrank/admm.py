@@ -13,13 +13,15 @@ from fejer.lowrank import kernels
 from fejer.lowrank.multiplier import repair
 from fejer.lowrank.problem import Factors, RobustPCA
 from fejer.lowrank.spectrum import Shrinkage, Spectrum, by_gram, by_subspace, by_svd, gram_error
-from fejer.lowrank.strips import sum_over_strips
+from fejer.lowrank.strips import strips, sum_over_strips
 from fejer.lowrank.tuning import Outcome, Tuning
 
 _SINGLE_FROM = 200_000  # entries; larger problems begin in single precision
 _SINGLE_MISFIT, _SINGLE_STEPS = 1e-6, 200  # and leave it at this misfit, or after so many steps
 _TALL = 4  # rows per column from which the multiplier is repaired
 _FAST = 0.05  # a fall in the error's logarithm, per step, that makes more digits cheap
+_CHEAP_STEPS, _CHEAP_WORK = 300, 6e7  # steps, and steps times entries, that nobody waits for
+_CHEAP_ERROR = 1e-6  # and the error they are spent on
 
 
 class Fused(Iteration):
@@ -47,10 +49,13 @@ class Fused(Iteration):
         self.spectrum = Spectrum(np.zeros(1), np.full((n, 1), n**-0.5))
         self._shrinkage: Shrinkage | None = None
         self._multiplier: Array | None = None
-        if start is None:
-            self._start_cold()
-        else:
-            self._start_at(*(problem.oriented(part) for part in start))
+        for rows in strips(problem.shape):
+            if start is None:  # the data, with its grossest entries cut back
+                bound = 3 * problem.typical
+                self._start_at(rows, np.nan_to_num(self.data[rows].clip(-bound, bound)), 0.0)
+            else:
+                low_rank, multiplier = (problem.oriented(part)[rows] for part in start)
+                self._start_at(rows, low_rank / problem.unit, multiplier)
 
     @property
     def state(self) -> Array:
@@ -58,17 +63,17 @@ class Fused(Iteration):
 
     @property
     def goal(self) -> float:
-        return self.tol if self.tuning.recovering else self.enough
+        """The error that the next check should find."""
+        if self.tuning.recovering:
+            return self.tol
+        return max(self.tol, min(self.enough, _CHEAP_ERROR)) if self._cheap else self.enough
 
-    def _start_cold(self) -> None:
-        """From the data, with its grossest entries cut back."""
-        w, bound = self.state[0], 3 * self.problem.typical
-        np.clip(self.data, -bound, bound, out=w)
-        if self.problem.seen is not None:
-            w[~self.problem.seen] = 0
+    @property
+    def _cheap(self) -> bool:
+        return self.tuning.steps < min(_CHEAP_STEPS, _CHEAP_WORK / self.data.size)
 
     @abstractmethod
-    def _start_at(self, low_rank: Array, multiplier: Array) -> None: ...
+    def _start_at(self, rows: slice, low: Array, multiplier: Array | float) -> None: ...
 
     @abstractmethod
     def _finish_step(self, rows: slice, low: Array) -> Array:
@@ -143,7 +148,8 @@ class Fused(Iteration):
     def observe(self, assessment: Assessment) -> None:
         tuning, error = self.tuning, assessment.error
         fast = error <= self.error * math.exp(-_FAST * (tuning.steps - self.checked_at))
-        self.exhausted = error <= self.enough and not (tuning.recovering and fast)
+        worthwhile = error > self.goal and (self._cheap or (tuning.recovering and fast))
+        self.exhausted = error <= self.enough and not worthwhile
         self.error, self.checked_at = error, tuning.steps
         self.stride = tuning.stride(self.goal, self.longest_stride)
 
@@ -166,8 +172,8 @@ class TwoBlocks(Fused):
     name = "CustomizedADMM"
     layers = 1
 
-    def _start_at(self, low_rank: Array, multiplier: Array) -> None:
-        self.state[0] = low_rank / self.problem.unit + multiplier / self.tuning.beta
+    def _start_at(self, rows: slice, low: Array, multiplier: Array | float) -> None:
+        self.state[0, rows] = low + multiplier / self.tuning.beta
 
     def _finish_step(self, rows: slice, low: Array) -> Array:
         tuning = self.tuning
@@ -184,15 +190,14 @@ class ThreeBlocks(Fused):
 
     name = "MultiBlockADMM"
     layers = 4
-    alpha = 1.6
+    alpha = 1.3
 
-    def _start_at(self, low_rank: Array, multiplier: Array) -> None:
-        w, y, z, u = self.state
-        w[...] = low_rank / self.problem.unit
+    def _start_at(self, rows: slice, low: Array, multiplier: Array | float) -> None:
+        w, y, z, u = self.state[:, rows]
         z[...] = self.problem.mu / self.problem.unit * multiplier
-        y[...] = np.nan_to_num(self.data) - w - z
+        y[...] = np.nan_to_num(self.data[rows]) - low - z
         u[...] = multiplier / self.tuning.beta
-        w += u
+        w[...] = low + u
 
     def _finish_step(self, rows: slice, low: Array) -> Array:
         problem, beta = self.problem, self.tuning.beta

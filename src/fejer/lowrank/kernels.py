@@ -51,7 +51,7 @@ def two_block_step(
         target = datum - x + u
         residual = (_clip(target, bound) if datum == datum else zero) - u
         w[k] = x + rescale * u + alpha * residual
-        inside = w.dtype.type(abs(target) < bound)
+        inside = w.dtype.type(abs(target) < bound)  # never where the datum is missing
         inner = inside * residual
         off += inner * inner
         on += (residual - inner) * (residual - inner)
@@ -69,15 +69,19 @@ def three_block_step(
     alpha: float,
     rescale: float,
 ) -> Array:
-    """Finish a step from X~ = `low`. Returns the squared moves of λ/β and of the blocks, and 0."""
+    """Finish a step from X~ = `low`. Returns the same three sums as `two_block_step`.
+
+    Off the support of Y~, Z takes up the share `damping` of a residual, which then counts as dual.
+    """
     w, y, z, u = state  # w = X + u is what the next X~ is shrunk from
     half = 0.5 * alpha
-    primal = dual = 0.0
+    primal = dual = zeros = 0.0
     for k in range(w.size):
         datum, yk, zk, uk = data[k], y[k], z[k], u[k]
         xk, seen = w[k] - uk, datum == datum
         dx = xk - low[k]
-        dy = _keep(_clip(yk + uk + dx, bound), seen) - uk - dx
+        target = yk + uk + dx
+        dy = _keep(_clip(target, bound), seen) - uk - dx
         dz = zk - damping * (zk + uk + dx + dy)
         du = (xk - dx) + (yk - dy) + (zk - dz) - _keep(datum, seen)
         uk = rescale * (uk - half * (du - dx))
@@ -85,9 +89,12 @@ def three_block_step(
         y[k] = yk - half * (dy - dz)
         z[k] = zk - half * (dx + dy + 2 * dz + du)
         u[k] = uk
-        primal += du * du
-        dual += dx * dx + dy * dy + dz * dz
-    return np.array([primal, dual, 0.0])
+        inside = _keep(1.0, seen & (abs(target) < bound))
+        share = inside * (1 - damping)
+        primal += share * du * du
+        dual += (1 - share) * du * du
+        zeros += inside
+    return np.array([primal, dual, zeros])
 
 
 @kernel

@@ -17,8 +17,8 @@ from fejer.core.result import MESSAGES, Status
 from fejer.lowrank.admm import ThreeBlocks, TwoBlocks
 from fejer.lowrank.problem import RobustPCA, RobustPCAResult
 
-_ENOUGH, _AIM = 1e-4, 1e-8  # the default tolerance, and the one pursued while that is cheap
-_STRIDE, _TIMED_STRIDE = 22, 5  # the most steps between checks, each of which costs about three
+_ENOUGH, _AIM = 5e-4, 1e-8  # the default tolerance, and the one pursued while that is cheap
+_STRIDE, _TIMED_STRIDE = 25, 5  # the most steps between checks, each of which costs about three
 
 
 def robust_pca(
@@ -41,8 +41,8 @@ def robust_pca(
         weight: by default 1/√(p·max(m, n)), where p is the share of entries observed.
         mask: True where D is observed. Elsewhere D may hold anything, and `.low_rank` fills it in.
         noise: the standard deviation of dense noise in D, which a third part `.noise` takes up.
-        tol: a bound on the relative duality gap and misfit. By default 1e-4; data that is exactly
-            low-rank plus sparse is taken on toward 1e-8.
+        tol: a bound on the relative duality gap and misfit. By default 5e-4, and less where
+            digits are cheap: toward 1e-6 on small data, 1e-8 if it is exactly low-rank plus sparse.
         start: an earlier result, or a guess at the low-rank part.
 
     The other arguments are those of `fejer.solve`.

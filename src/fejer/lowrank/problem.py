@@ -17,6 +17,7 @@ from fejer.lowrank.spectrum import gram
 from fejer.lowrank.strips import strips, sum_over_strips
 
 _NEGLIGIBLE = 1e-6  # a smaller misfit is dropped from the sparse part, which leaves exact zeros
+_ROUNDING = 1e-11
 
 
 class Factors(NamedTuple):
@@ -67,8 +68,11 @@ class RobustPCA(Problem):
         extremes = data.max(where=where, initial=0), data.min(where=where, initial=0)
         largest = max(abs(float(extreme)) for extreme in extremes)
         self.unit = math.ldexp(0.5, math.frexp(largest)[1])
-        total = sum(np.nansum(np.abs(self.scaled(rows))) for rows in strips(self.shape))
+        total = sum_over_strips(self._magnitude, self.shape)
         self.typical = float(total / count) or 1.0  # the mean magnitude, in units
+
+    def _magnitude(self, rows: slice) -> float:
+        return np.abs(self.scaled(rows)).sum(where=True if self.seen is None else self.seen[rows])
 
     def oriented(self, matrix: Any) -> Any:
         """Turn the user's orientation into the tall one that all work is done in, or back."""
@@ -128,7 +132,8 @@ class RobustPCA(Problem):
     def report(self, result: Result) -> RobustPCAResult:
         left, right = self._in_units(result.x)
         dtype = np.float32 if self.data.dtype == np.float32 else np.float64
-        parts = [np.empty(self.shape, dtype) for _ in range(3 if self.mu else 2)]
+        order: Any = "F" if self.wide else "C"  # C order, once turned back
+        parts = [np.empty(self.shape, dtype, order) for _ in range(3 if self.mu else 2)]
         multiplier, bound = self.oriented(result.dual), self.weight * self.mu / self.unit
 
         def split(rows: slice) -> int:
@@ -140,8 +145,10 @@ class RobustPCA(Problem):
                 noise = np.clip(rest, -bound, bound)
                 parts[2][rows] = noise * self.unit
                 rest -= noise
-            elif result.residuals["misfit"] <= _NEGLIGIBLE:
-                rest[np.abs(multiplier[rows]) < kernels.INSIDE * self.weight] = 0
+            elif (misfit := result.residuals["misfit"]) <= _NEGLIGIBLE:
+                dust = 10 * max(misfit, _ROUNDING) * np.abs(low).mean()
+                inside = np.abs(multiplier[rows]) < kernels.INSIDE * self.weight
+                rest[inside | (np.abs(rest) <= dust)] = 0
             np.multiply(low, self.unit, out=parts[0][rows])
             np.multiply(rest, self.unit, out=parts[1][rows])
             return 0

@@ -109,8 +109,10 @@ def by_subspace(matrix: Array, guess: Spectrum, threshold: float, error: float) 
         vectors, values, rotation = np.linalg.svd(matrix.T @ basis, full_matrices=False)
         if values[-1] > threshold:
             return None
+        rounding = 10 * np.finfo(matrix.dtype).eps * np.linalg.norm(values)
         image = matrix @ vectors
         residuals = image - basis @ (rotation.T * values)
-        if np.linalg.norm(residuals * (1 - threshold / np.maximum(values, threshold))) <= error:
+        kept = 1 - threshold / np.maximum(values, threshold)
+        if np.linalg.norm(residuals * kept) <= error + rounding:
             return Spectrum(values.astype(float), vectors.astype(float))
     return None

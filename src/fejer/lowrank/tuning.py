@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 _LARGEST_MOVE = 1.5  # of β in one step
+_LEAST_MOVE = 0.93  # a faster fall would swell λ/β faster than the steps contract its error
 _RAMP, _RAMP_STEPS = 1.11, 40  # the least move of β while the rank grows, early in a solve
 _FREE_STEPS = 60  # after these the moves of β die out, as convergence needs
 _MEMORY = 4  # steps for which a rise in rank counts as growth
@@ -67,8 +68,8 @@ class Tuning:
     def _move(self, outcome: Outcome) -> float:
         """A small move toward residuals in balance."""
         ratio = outcome.primal / outcome.dual if outcome.dual else math.inf
-        least = _RAMP if self.growing and self.steps < _RAMP_STEPS else 1 / _LARGEST_MOVE
-        move = min(max(ratio**0.15, least), _LARGEST_MOVE)
+        least = _RAMP if self.growing and self.steps < _RAMP_STEPS else _LEAST_MOVE
+        move = min(max(ratio ** (0.3 if self.recovering else 0.15), least), _LARGEST_MOVE)
         return move ** min(1, (_FREE_STEPS / self.steps) ** 1.1)
 
     def stride(self, tol: float, longest: int) -> int:
