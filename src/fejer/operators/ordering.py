@@ -17,17 +17,31 @@ _GONE, _VARIABLE, _ELEMENT, _DENSE = range(4)
 _NEXT, _PREVIOUS, _SCORE, _HEAD = range(4)
 
 
-def fill_reducing_order(matrix: Columns, budget: float = math.inf) -> Array | None:
-    """The pivots in order; None if the factorization would take over `budget` multiplications."""
-    n = matrix.start.size - 1
-    order = np.empty(n, np.int32)
+def fill_reducing_order(
+    matrix: Columns, leading: Array, budget: float = math.inf
+) -> tuple[Array, float]:
+    """The pivots in order, and the multiplications that the factorization will take.
+
+    The mask `leading` marks pivots that must come first; no two of them may be neighbours.
+    If the work is over `budget`, it is only a lower bound, and the order is unfinished.
+    """
+    n = leading.size
+    lengths = np.diff(matrix.start)
+    kind = np.where(lengths > 16 + 10 * math.sqrt(n), _DENSE, _VARIABLE)
+    kind[leading] = _ELEMENT
+    # Dense rows would come last in any case, and are slow to keep in the graph.
+    front, back = np.flatnonzero(leading), np.flatnonzero(kind == _DENSE)
+    order = np.concatenate([front, np.empty(n - front.size - back.size, np.int64), back])
+    work = 0.5 * float(np.square(lengths[front], dtype=float).sum()) + back.size**3 / 6
     room = 2 * matrix.row.size + 8 * n
-    while True:
+    while work <= budget:
         pool, lists = np.empty(room, np.int32), np.zeros((11, n), np.int32)
-        work = _eliminate(matrix, budget, pool, lists, np.full((n + 1, 4), -1, np.int32), order)
-        if work >= 0:
-            return order if work <= budget else None
+        lists[0], queue = kind, np.full((n + 1, 4), -1, np.int32)
+        rest = _eliminate(matrix, budget - work, pool, lists, queue, order[front.size : n - back.size])
+        if rest >= 0:
+            return order, work + rest
         room *= 4
+    return order, work
 
 
 @inlined
@@ -68,25 +82,28 @@ def _eliminate(
     kind, begin, split, end, weight = lists[0], lists[1], lists[2], lists[3], lists[4]
     degree, ring, mark, outside = lists[5], lists[6], lists[7], lists[8]
     twin_head, twin_next = lists[9], lists[10]
-    n, used, dense = order.size, 0, 0
+    n, used, stamp = kind.size, 0, 0
     for i in range(n):
-        kind[i] = _VARIABLE
-        if matrix.start[i + 1] - matrix.start[i] > 16 + 10 * math.sqrt(n):
-            dense += 1  # last in any case, and slow to keep in the graph
-            kind[i], order[n - dense] = _DENSE, i
+        begin[i] = used
+        for wanted in (_ELEMENT, _VARIABLE):
+            split[i] = used
+            for j in matrix.row[matrix.start[i] : matrix.start[i + 1]]:
+                if kind[j] == wanted and j != i and kind[i] != _DENSE:
+                    pool[used] = j
+                    used += 1
+        end[i], degree[i], weight[i], ring[i] = used, used - split[i], 1, i
     for i in range(n - 1, -1, -1):
         if kind[i] == _VARIABLE:
-            begin[i] = split[i] = used
-            for p in range(matrix.start[i], matrix.start[i + 1]):
-                if kind[matrix.row[p]] == _VARIABLE and matrix.row[p] != i:
-                    pool[used] = matrix.row[p]
-                    used += 1
-            end[i], degree[i], weight[i], ring[i] = used, used - begin[i], 1, i
+            stamp += 1
+            mark[i], reached = stamp, 0
+            for e in pool[begin[i] : split[i]]:
+                for j in pool[begin[e] : end[e]]:
+                    reached, mark[j] = reached + (mark[j] != stamp), stamp
+            degree[i] = min(degree[i] + reached, n - 1)
             _enqueue(queue, i, degree[i])
 
-    done = lowest = stamp = 0
-    work = dense**3 / 6
-    while done < n - dense and work <= budget:
+    done, lowest, work = 0, 0, 0.0
+    while done < order.size and work <= budget:
         if used + n > pool.size:
             return -1.0
         while queue[lowest, _HEAD] < 0:
@@ -170,7 +187,7 @@ def _eliminate(
                 pool[used] = i
                 used += 1
                 joined = size - weight[i]
-                degree[i] = min(degree[i] + joined, n - dense - done - weight[i])
+                degree[i] = min(degree[i] + joined, order.size - done - weight[i])
                 fill = max(float(degree[i]) ** 2 - float(joined) ** 2, 0.0) / weight[i]
                 score = int(math.sqrt(fill))
                 _enqueue(queue, i, score)

@@ -1,4 +1,4 @@
-"""The KKT matrix [P, A'; A, 0] plus a diagonal: its factorization and refined solves."""
+"""The KKT matrix [P, A'; A, 0] plus a diagonal: its ordering, factorization and refined solves."""
 
 import math
 
@@ -12,65 +12,88 @@ from fejer.operators.supernodal import SupernodalLDL
 from fejer.qp.program import Program
 from fejer.qp.sizes import diagonal
 
+_SHORT_COLUMN = 40
+_LIGHT_WORK = 100  # per nonzero: below this, a better order would not repay the search
 _REFINEMENTS = 4
 
 
 class KKT:
     def __init__(self, program: Program) -> None:
-        m = program.l.size
-        self.matrix = _assemble(program.P, program.A, transpose(program.A, m))
-        self._own_diagonal = np.concatenate([diagonal(program.P), np.zeros(m)])
-        self._shift = np.zeros(self._own_diagonal.size)
-        self._zero = self._shift
-        self.solves = 0
+        P, q, A, l, _, lb, ub = self.program = program
+        self.n = q.size
+        self.matrix = _assemble(P, A, transpose(A, l.size))
+        self._diagonal = np.concatenate([diagonal(P), np.zeros(l.size)])
+        self._shift = self._zero = np.zeros(self._diagonal.size)
+        self._order: Array | None = None
+        self.work = math.inf  # multiplications in a factorization, once known
 
-    def analyse(self, budget: float = math.inf) -> bool:
-        """Prepare to factor, unless that would take more than `budget` multiplications."""
-        order = fill_reducing_order(self.matrix, budget)
-        if order is not None:
-            self.ldl = SupernodalLDL(self.matrix, order)
-        return order is not None
+        # A variable with a bound or curvature has a sound pivot of its own. Taking those first
+        # gives the normal equations, which are stabler than any order that mixes the two signs.
+        lengths, curved = np.diff(A.start), self._diagonal[: self.n] != 0
+        short = lengths <= max(_SHORT_COLUMN, 3 * A.row.size / self.n)
+        sound = curved | (lb > -np.inf) | (ub < np.inf)
+        self._leading = np.zeros(self._diagonal.size, bool)
+        self._leading[: self.n] = short & sound & (np.diff(P.start) <= curved)
+
+    def is_within(self, budget: float) -> bool:
+        """Whether a factorization takes at most `budget` multiplications. Finds the order."""
+        if self._order is None:
+            order, work = fill_reducing_order(self.matrix, self._leading, budget)
+            if work > _LIGHT_WORK * self.matrix.row.size and self._leading.any():
+                worth = work / 2 if work <= budget else budget
+                free = fill_reducing_order(self.matrix, np.zeros_like(self._leading), worth)
+                order, work = free if free[1] <= worth else (order, work)
+            if work <= budget:
+                self._order, self.work = order, work
+        return self.work <= budget
+
+    def prepare(self) -> SupernodalLDL:
+        if not hasattr(self, "_ldl"):
+            self.is_within(1e300)
+            assert self._order is not None
+            self._ldl = SupernodalLDL(self.matrix, self._order)
+        return self._ldl
 
     def factor(self, shift: Array) -> None:
         """Add `shift` to the diagonal: positive for the variables, and negative for the rows."""
         self._shift = shift
-        self.repaired = self.ldl.factor(self._own_diagonal + shift)
+        self._ldl.factor(self._diagonal + shift)
 
     def times(self, w: Array) -> Array:
         """(Px + A'y, Ax) for w = (x, y)."""
         product = np.empty(w.size)
-        _residual(self.matrix, self._zero, -w, self._zero, product)
+        _residual(self.matrix, self.n, self._zero, -w, self._zero, product)
         return product
 
-    def solve(self, rhs: Array, allowed: Array | None) -> Array:
-        solution = self.ldl.solve(rhs)
-        self.solves += 1
-        if allowed is None:
-            return solution
+    def solve(self, rhs: Array) -> Array:
+        return self._ldl.solve(rhs)
+
+    def refine(
+        self, rhs: Array, solution: Array, allowed: tuple[float, float]
+    ) -> tuple[Array, tuple[float, float]]:
+        """A solution with the errors of its two blocks within `allowed`, or as near as it gets."""
         residual = np.empty(rhs.size)
-        _residual(self.matrix, self._shift, solution, rhs, residual)
-        error = (np.abs(residual) / allowed).max()
+        errors = _residual(self.matrix, self.n, self._shift, solution, rhs, residual)
+        excess = max(errors[0] / allowed[0], errors[1] / allowed[1])
         for _ in range(_REFINEMENTS):
-            if not error > 1:
+            if not excess > 1:
                 break
-            refined = solution + self.ldl.solve(residual)
-            self.solves += 1
-            _residual(self.matrix, self._shift, refined, rhs, residual)
-            before, error = error, (np.abs(residual) / allowed).max()
-            if error < before:
-                solution = refined
-            if error > before / 2:
+            refined = solution + self.solve(residual)
+            after = _residual(self.matrix, self.n, self._shift, refined, rhs, residual)
+            before, excess = excess, max(after[0] / allowed[0], after[1] / allowed[1])
+            if excess < before:
+                solution, errors = refined, after
+            if excess > before / 2:
                 break
-        self.error = error
-        return solution
+        return solution, errors
 
 
 @kernel
 def _assemble(P: Columns, A: Columns, At: Columns) -> Columns:
     n, m = A.start.size - 1, At.start.size - 1
-    entries = P.row.size + 2 * A.row.size
-    start, row, value = np.zeros(n + m + 1, np.uint32), np.empty(entries, np.uint32), np.empty(entries)
-    size = 0
+    start = np.zeros(n + m + 1, np.uint32)
+    row = np.empty(P.row.size + 2 * A.row.size, np.uint32)
+    value, size = np.empty(row.size), 0
     for j in range(n):
         for p in range(P.start[j], P.start[j + 1]):
             row[size], value[size] = P.row[p], P.value[p]
@@ -88,9 +111,18 @@ def _assemble(P: Columns, A: Columns, At: Columns) -> Columns:
 
 
 @kernel
-def _residual(matrix: Columns, shift: Array, w: Array, rhs: Array, residual: Array) -> None:
+def _residual(
+    matrix: Columns, n: int, shift: Array, w: Array, rhs: Array, residual: Array
+) -> tuple[float, float]:
+    """Fills `residual`, and returns its largest entries among the first n and among the rest."""
+    in_columns = in_rows = 0.0
     for j in range(w.size):
         total = rhs[j] - shift[j] * w[j]
         for p in range(matrix.start[j], matrix.start[j + 1]):
             total -= matrix.value[p] * w[matrix.row[p]]
         residual[j] = total
+        if j < n:
+            in_columns = max(in_columns, abs(total))
+        else:
+            in_rows = max(in_rows, abs(total))
+    return in_columns, in_rows

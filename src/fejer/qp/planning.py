@@ -1,59 +1,132 @@
+"""Which methods to run on a QP, and in what order.
+
+Every choice rests on counted work, never on the clock, so the same input gives the same answer.
+Work is counted in multiplications at the speed of a sparse product.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
 import numpy as np
-from fejer.core.iteration import Iteration, Plan
+
+from fejer.core.iteration import Iteration, Method, Plan
 from fejer.core.problem import Point
 from fejer.methods.newton import ProximalNewton
 from fejer.qp.kkt import KKT
-from fejer.qp.newton import K, NewtonIteration
-from fejer.qp.presolve import Presolved
-from fejer.qp.scaling import Scaling, equilibrate
+from fejer.qp.newton import NewtonIteration
+from fejer.qp.program import Program
+from fejer.qp.stages import Given, Reduced, Stage
+
+if TYPE_CHECKING:
+    from fejer.qp.problem import QP
+
+_NEWTON_STEPS = 25
+_DENSE_SPEEDUP = 12  # of a supernodal factorization over a sparse product
+_STEPS_PER_DIGIT = 600  # what a factorization-free method typically takes
+_LIGHT_WORK = 1e8  # a factorization this small is never worth avoiding
+_HEAVY_WORK = 3e11  # and one beyond this is never chosen
+_WARM_STEPS = 200
+_SUSPICIOUS_STEPS = 2000  # without progress: time to ask whether there is a solution at all
 
 
-class Stage(Iteration):
-    def __init__(self, inner, presolved, scaling, sign):
-        self.inner, self.presolved, self.scaling, self.sign = inner, presolved, scaling, sign
-        self.name, self.v, self.stride, self.patience = inner.name, inner.v, inner.stride, inner.patience
-
-    def advance(self, steps):
-        self.inner.advance(steps)
-
-    def observe(self, a):
-        self.inner.observe(a)
-        self.stride, self.exhausted = self.inner.stride, self.inner.exhausted
-
-    def candidate(self):
-        x, y = self.inner.candidate()
-        s = self.scaling
-        x, y = self.presolved.restore(x * s.column, y * s.row / s.cost)
-        return Point(x, self.sign * y)
+def plan_for(problem: "QP", method: Method | None, start: Point | None, tol: float) -> Plan:
+    plan = Plan(())
+    plan.stages = _Planner(problem, tol, plan).stages(method, start)
+    return plan
 
 
-class Done(Iteration):
-    name = "presolve"
-    v = np.zeros(0)
-    exhausted = True
+class _Planner:
+    def __init__(self, problem: "QP", tol: float, plan: Plan) -> None:
+        self.reduced = Reduced(problem.program, problem.sizes, problem.sign)
+        self.program, self.tol, self.plan = self.reduced.program, tol, plan
 
-    def __init__(self, m): self.m = m
-    def advance(self, steps): pass
-    def candidate(self): return Point(np.zeros(0), np.zeros(self.m))
+    def stages(self, method: Method | None, start: Point | None) -> Iterator[Iteration]:
+        program = self.program
+        if program.q.size == 0:
+            self.plan.choice = "presolve fixed every variable"
+            yield Given("presolve", self.reduced.outward(program.q, np.zeros(program.l.size)))
+            yield from self._proofs(ProximalNewton(), math.inf)
+            return
+        if start is not None:
+            start = self.reduced.inward(start)
+            self.plan.choice = "" if method else "the start needed only to be checked"
+            yield Given("start", self.reduced.outward(*start))
+        if method is None:
+            yield from self._chosen(start)
+        elif isinstance(method, ProximalNewton):
+            yield from self._newton(KKT(program))
+        else:
+            yield from self._to_the_end(self._splitting(method, start), method)
 
+    def _chosen(self, start: Point | None) -> Iterator[Iteration]:
+        """Newton steps if they cost less than the splitting steps that they would replace."""
+        kkt = KKT(self.program)
+        expected = _STEPS_PER_DIGIT * max(-math.log10(self.tol), 1.0)
+        affordable = kkt.is_within(self._worth(expected))
+        if affordable and start is None:
+            self.plan.choice = f"a factorization takes only {kkt.work:.0e} multiplications"
+            yield from self._newton(kkt)
+            return
 
-def plan_for(qp, method, start):
-    sizes = qp.sizes
-    pre = Presolved(qp.program, sizes.variable)
-    if K["sizes"]:
-        first = Scaling(1 / sizes.row[pre.rows], sizes.variable[pre.columns], 1 / sizes.objective)
-    else:
-        first = Scaling(np.ones(pre.rows.size), np.ones(pre.columns.size), 1.0)
-    scaling = equilibrate(pre.program, first)
-    program = scaling.apply(pre.program)
-    if not program.q.size:
-        inner = Done(program.l.size)
-    elif method is None or isinstance(method, ProximalNewton):
-        kkt = KKT(program)
-        kkt.analyse()
-        inner = K["last"] = NewtonIteration(program, kkt)
-    else:
+        from fejer.qp.splitting import choose_splitting
+
+        method, reason = choose_splitting(self.program, kkt.work <= _LIGHT_WORK)
+        self.plan.choice = f"splitting makes use of the start, and {reason}" if start else reason
+        stage = self._splitting(method, start)
+        stage.budget = _WARM_STEPS if affordable else expected / 2
+        while stage.budget < math.inf:
+            yield stage
+            # A rate seen over few steps is trusted only a few times as far.
+            to_go = min(stage.steps_to(self.tol), 8 * stage.budget)
+            if affordable or kkt.is_within(self._worth(to_go)):
+                self.plan.choice = (
+                    f"after {stage.steps:,} steps of {stage.name}, "
+                    "factorizing was the cheaper way to finish"
+                )
+                yield from self._newton(kkt)
+                return
+            hopeless = self._worth(to_go) >= _HEAVY_WORK
+            stage.budget = math.inf if hopeless else 2 * stage.budget
+        yield from self._to_the_end(stage, method)
+
+    def _worth(self, steps: float) -> float:
+        """The work of a factorization at which a Newton solve costs as much as these steps."""
+        P, q, A, l, *_ = self.program
+        step = P.row.size + 2 * A.row.size + 4 * (q.size + l.size)
+        return min(max(steps * step * _DENSE_SPEEDUP / _NEWTON_STEPS, _LIGHT_WORK), _HEAVY_WORK)
+
+    def _splitting(self, method: Method, start: Point | None) -> Stage:
         from fejer.qp.splitting import splitting_iteration
 
-        inner = splitting_iteration(program, method, None)
-    return Plan([Stage(inner, pre, scaling, qp.sign)])
+        return Stage(splitting_iteration(self.program, method, start), self.reduced)
+
+    def _newton(self, kkt: KKT) -> Iterator[Iteration]:
+        yield Stage(NewtonIteration(kkt, self.tol), self.reduced)
+        yield from self._proofs(ProximalNewton(), math.inf)
+        yield Stage(NewtonIteration(kkt, self.tol, cautious=True), self.reduced)
+
+    def _to_the_end(self, stage: Stage, method: Method) -> Iterator[Iteration]:
+        patience, stage.patience = stage.patience, min(stage.patience, _SUSPICIOUS_STEPS)
+        yield stage
+        yield from self._proofs(method, max(stage.steps, _SUSPICIOUS_STEPS))
+        stage.patience = patience
+        yield stage
+
+    def _proofs(self, method: Method, steps: float) -> Iterator[Iteration]:
+        """Search for a proof, at about the cost of `steps` steps of `method`."""
+        from fejer.qp.proofs import proof_stages
+
+        def solver(program: Program) -> Iteration:
+            if program.q.size == 0:
+                return Given("presolve", Point(program.q, np.zeros(program.l.size)))
+            kkt = KKT(program)
+            if isinstance(method, ProximalNewton) or kkt.is_within(self._worth(steps)):
+                return NewtonIteration(kkt, math.inf)
+            from fejer.qp.splitting import splitting_iteration
+
+            return splitting_iteration(program, method, None)
+
+        for stage in proof_stages(self.reduced, solver):
+            stage.budget = 4 * steps
+            yield stage

@@ -15,7 +15,7 @@ from fejer.core.problem import Assessment, Point
 from fejer.core.result import Result, Status
 from fejer.operators.compressed import columns_of
 from fejer.qp import checks
-from fejer.qp.program import Program
+from fejer.qp.program import Program, Suspect
 from fejer.qp.residuals import measure
 from fejer.qp.sizes import Sizes, natural_sizes
 
@@ -99,10 +99,10 @@ class QP(Model):
 
     def assess(self, point: Point, tol: float) -> Assessment:
         assessment = self._measure(point.x, point.dual)[0]
-        if len(point) > 2:
+        if isinstance(point, Suspect):
             from fejer.qp.certificates import verify
 
-            verify(self.program, point, assessment, tol)
+            verify(self.program, self.sizes, point, assessment, tol)
         return assessment
 
     def report(self, result: Result) -> QPResult:
@@ -122,4 +122,4 @@ class QP(Model):
     def plan(self, method: Method | None, start: Point | None, tol: float) -> Plan:
         from fejer.qp.planning import plan_for
 
-        return plan_for(self, method, start and self.checked_start(start))
+        return plan_for(self, method, start and self.checked_start(start), tol)

@@ -1,8 +1,10 @@
 """The bare data of a quadratic program, as kernels take it."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from fejer.core.arrays import Array
+from fejer.core.problem import Point
 from fejer.operators.compressed import Columns
 
 
@@ -18,10 +20,8 @@ class Program(NamedTuple):
     ub: Array
 
 
-class Candidate(NamedTuple):
-    """A point with a direction that may prove that there is no solution."""
+class Suspect(Point):
+    """A point with directions, any of which may prove that there is no solution."""
 
-    x: Array
-    dual: Array
-    conflict: Any = None  # row multipliers that add up to a contradiction
-    ray: Any = None  # a feasible direction along which the objective falls for ever
+    conflicts: Sequence[Array] = ()  # row multipliers that would add up to a contradiction
+    rays: Sequence[Array] = ()  # feasible directions along which the objective would fall for ever

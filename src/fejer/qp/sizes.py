@@ -16,6 +16,9 @@ from fejer.operators.compressed import Columns
 from fejer.qp.program import Program
 
 _SWEEPS = 4
+_NOISE = 1e-12
+_LOG_NOISE = math.log(_NOISE)
+_LARGE = 1e4  # a bound beyond this may stand for infinity, and makes no other look like noise
 
 
 class Sizes(NamedTuple):
@@ -26,13 +29,14 @@ class Sizes(NamedTuple):
 
 
 def natural_sizes(program: Program) -> Sizes:
-    P, q, A, l, u, lb, ub = program
+    P, q, A, l = program[:4]
     with np.errstate(divide="ignore", invalid="ignore"):
         entries = np.log(np.abs(A.value))
-        row, variable = _spread(A, entries, _log_bound(l, u), _log_bound(lb, ub))
+        row, variable = _spread(A, entries, *_seeds(program))
         slope, curvature = np.log(np.abs(q)), np.log(np.abs(diagonal(P)))
+        slope[slope < slope.max() + _LOG_NOISE] = -np.inf
         variable = _filled(np.where(np.isnan(variable), slope - curvature, variable))
-        cost = np.where(q != 0, slope, curvature + variable)
+        cost = np.where(slope > -np.inf, slope, curvature + variable)
         # Reciprocal multipliers and costs are related through A as rows and variables are.
         cost = -_spread(A, entries, np.full(l.size, np.nan), -cost)[1]
         share = _filled(cost + variable)
@@ -42,10 +46,18 @@ def natural_sizes(program: Program) -> Sizes:
     return Sizes(np.exp(_filled(row)), np.exp(variable), np.exp(share - variable), objective)
 
 
-def _log_bound(lower: Array, upper: Array) -> Array:
-    """The logarithm of the smaller nonzero bound; infinite where there is none."""
-    lower, upper = np.abs(lower), np.abs(upper)
-    return np.log(np.where((lower == 0) | ((upper < lower) & (upper != 0)), upper, lower))
+def _seeds(program: Program) -> tuple[Array, Array]:
+    """The logarithm of each row's and each variable's smaller bound; infinite where there is none.
+
+    Zero is no guide to size, and neither is the 1e-16 that a program wrote for zero.
+    """
+    _, _, A, l, u, lb, ub = program
+    bounds = np.abs([np.concatenate([l, lb]), np.concatenate([u, ub])])
+    per_unit = bounds / np.concatenate([_largest_in_rows(A, l.size), np.ones(lb.size)])
+    largest = min(per_unit.max(initial=0.0, where=per_unit < np.inf), _LARGE)
+    bounds[per_unit <= _NOISE * largest] = np.inf
+    logs = np.log(np.minimum(*bounds))
+    return logs[: l.size], logs[l.size :]
 
 
 def _filled(logs: Array) -> Array:
@@ -64,6 +76,14 @@ def diagonal(matrix: Columns) -> Array:
             if matrix.row[p] == j:
                 entries[j] = matrix.value[p]
     return entries
+
+
+@kernel
+def _largest_in_rows(matrix: Columns, rows: int) -> Array:
+    largest = np.zeros(rows)
+    for p in range(matrix.row.size):
+        largest[matrix.row[p]] = max(largest[matrix.row[p]], abs(matrix.value[p]))
+    return largest
 
 
 @inlined

@@ -1,0 +1,116 @@
+"""The search for a proof of infeasibility or unboundedness, by two LPs that always have solutions."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import scipy.sparse
+
+from fejer.core.arrays import Array
+from fejer.core.iteration import Iteration
+from fejer.core.problem import Assessment, Point
+from fejer.operators.compressed import columns_of, no_entries, to_scipy
+from fejer.qp.program import Program, Suspect
+from fejer.qp.residuals import measure
+from fejer.qp.sizes import natural_sizes
+from fejer.qp.stages import Reduced, Stage
+
+Solver = Callable[[Program], Iteration]
+
+_FEASIBLE = 1e-10
+_SOLVED = 1e-14
+_NO_DESCENT = 1e-9
+_NOISE_LEVELS = (1e-4, 1e-7, 1e-10, 1e-13)
+
+
+def proof_stages(reduced: Reduced, solver: Solver) -> Iterator[Stage]:
+    """First a conflict or a feasible point; then, from that point, a ray."""
+    program = reduced.program
+    point = reduced.outward(np.zeros(program.q.size), np.zeros(program.l.size))
+    if program.l.size:
+        search = _ConflictSearch(reduced, solver, _least_violation(program))
+        yield search
+        if search.feasible is None:
+            return
+        point = search.feasible
+    if program.q.any() and not np.isfinite(program.ub - program.lb).all():
+        yield _RaySearch(reduced, solver, _steepest_ray(program), point)
+
+
+def _least_violation(program: Program) -> Program:
+    """min Σ violations of the rows. Its multipliers are a conflict if the minimum is positive."""
+    _, q, A, l, u, lb, ub = program
+    identity = scipy.sparse.eye_array(l.size, format="csc")
+    parts = to_scipy(A, l.size), identity[:, l > -np.inf], -identity[:, u < np.inf]
+    wide = scipy.sparse.hstack(parts, format="csc")
+    ones = np.ones(wide.shape[1] - q.size)
+    lb, ub = np.concatenate([lb, 0 * ones]), np.concatenate([ub, np.inf * ones])
+    cost = np.concatenate([0 * q, ones])
+    return Program(no_entries(cost.size), cost, columns_of(wide), l, u, lb, ub)
+
+
+def _steepest_ray(program: Program) -> Program:
+    """min q'd over the directions in the unit box with Pd = 0 that no bound stops."""
+    P, q, A, l, u, lb, ub = program
+    curved = to_scipy(P, q.size)[np.flatnonzero(np.diff(P.start))]
+    tall = scipy.sparse.vstack([to_scipy(A, l.size), curved], format="csc")
+    zeros = np.zeros(curved.shape[0])
+    l, u = (np.concatenate([np.where(np.isinf(b), b, 0.0), zeros]) for b in (l, u))
+    lb, ub = -1.0 * np.isinf(lb), 1.0 * np.isinf(ub)
+    return Program(no_entries(q.size), q, columns_of(tall), l, u, lb, ub)
+
+
+def _without_noise(direction: Array) -> Iterator[Array]:
+    """Entries that tend to zero must be zero in a proof. Sparsest first, each guess at them."""
+    sizes, last = np.abs(direction), 0
+    for level in _NOISE_LEVELS:
+        kept = sizes > level * sizes.max(initial=0.0)
+        if np.count_nonzero(kept) > last:
+            last = np.count_nonzero(kept)
+            yield np.where(kept, direction, 0.0)
+
+
+class _Search(Stage):
+    """Its method hears how the auxiliary LP is going, since the user's residuals say nothing."""
+
+    def __init__(self, reduced: Reduced, solver: Solver, auxiliary: Program) -> None:
+        self.auxiliary = Reduced(auxiliary, natural_sizes(auxiliary), 1.0)
+        self._sizes = natural_sizes(auxiliary)
+        super().__init__(Stage(solver(self.auxiliary.program), self.auxiliary), reduced)
+        self._program = auxiliary
+
+    def observe(self, assessment: Assessment) -> None:
+        x, y = self.inner.candidate()
+        objective, *errors = measure(self._program, self._sizes, 0.0, x, y, np.empty(x.size))
+        self.own = Assessment(objective, dict(zip(assessment.residuals, errors, strict=True)))
+        super().observe(self.own)
+        self.exhausted |= self.own.error <= _SOLVED
+
+
+class _ConflictSearch(_Search):
+    feasible: Point | None = None
+
+    def candidate(self) -> Point:
+        x, y = self.inner.candidate()
+        self._point = Suspect(*self.reduced.outward(x[: self.reduced.program.q.size], 0 * y))
+        self._point.conflicts = [self.reduced.conflict(guess) for guess in _without_noise(y)]
+        return self._point
+
+    def observe(self, assessment: Assessment) -> None:
+        super().observe(assessment)
+        if assessment.residuals["primal"] <= _FEASIBLE:
+            self.feasible, self.exhausted = self._point, True
+
+
+class _RaySearch(_Search):
+    def __init__(self, reduced: Reduced, solver: Solver, auxiliary: Program, origin: Point) -> None:
+        super().__init__(reduced, solver, auxiliary)
+        self._origin = origin
+
+    def candidate(self) -> Point:
+        point = Suspect(*self._origin)
+        point.rays = [self.reduced.ray(guess) for guess in _without_noise(self.inner.candidate().x)]
+        return point
+
+    def observe(self, assessment: Assessment) -> None:
+        super().observe(assessment)
+        self.exhausted |= self.own.error <= 1e-6 and self.own.objective > -_NO_DESCENT
