@@ -154,6 +154,18 @@ def test_a_step_that_keeps_changing_stops_costing_factorizations(A, monkeypatch)
     assert 1 <= len(calls) <= 12
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_sparse_matrix_that_is_singular_only_to_rounding(dtype):
+    rng = np.random.default_rng(6)
+    left, right = (sparse.random_array((n, 100), density=0.02, rng=rng) for n in (300, 200))
+    A, target = left @ right.T, rng.standard_normal(300)
+    solver = subproblem(fn.Zero(), Matrix(A.astype(dtype)))
+    x, expected = solver.solve(target.astype(dtype), 1.0), np.linalg.lstsq(A.toarray(), target)[0]
+    assert solver.name == LDL
+    assert_allclose(A @ x, A @ expected, atol=1e4 * np.finfo(dtype).eps)
+    assert np.linalg.norm(x) < 10 * np.linalg.norm(expected)
+
+
 def test_columns_in_very_different_units_are_not_taken_for_dependent():
     units = np.geomspace(1e-8, 1e8, 8)
     x = subproblem(fn.Zero(), Matrix(tall * units)).solve(tall @ q, 1.0)

@@ -5,8 +5,9 @@ from fejer.functions.blocks import SeparableSum
 from fejer.functions.entropies import Entropy, KullbackLeibler, LogBarrier, RelativeEntropy
 from fejer.functions.losses import ElasticNet, Hinge, Huber, Logistic, Quantile, SquaredHinge
 from fejer.functions.norms import L1, L2, GroupNorm, L1Ball, L2Ball, LInf, LInfBall
+from fejer.functions.precomposed import Precomposed
 from fejer.functions.quadratics import LeastSquares, Linear, Quadratic, SquaredL2, Zero
-from fejer.functions.rules import Conjugate, PlusLinear, PlusQuadratic, Precomposed, Scaled, Shifted
+from fejer.functions.rules import Conjugate, PlusLinear, PlusQuadratic, Scaled, Shifted
 from fejer.functions.sets import (
     AffineSet,
     Box,

@@ -128,8 +128,9 @@ class ConjugateGradients(NormalSolver):
     def solve(
         self, factors: Any, c: Array, targets: Targets, guess: Array | None, iteration: int | None
     ) -> Array:
-        multiply = partial(self.multiply, *factors)
-        rhs = self.right_side(factors[1], c, targets)
+        diagonal, weights = factors
+        multiply = partial(self.multiply, diagonal, weights)
+        rhs = self.right_side(weights, c, targets)
         size = float(np.linalg.norm(rhs))
         if size == 0:
             return np.zeros_like(rhs)

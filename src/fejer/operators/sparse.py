@@ -4,7 +4,9 @@ It factorizes the quasi-definite matrix [D + P, K'; K, −W⁻¹], where a dense
 dense row of the factor. In K'K it would fill the whole matrix.
 """
 
-from functools import cached_property
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +19,9 @@ from fejer.operators.normal import Targets, conjugate_gradients
 
 # Both are relative to the diagonal of the normal equations. A pivot this small spoils the
 # factors of a quasi-definite matrix by the rounding error over it.
-_LEAST_PIVOT = 1e-9
+_LEAST_PIVOT = 1e-7
 _REFINE_BELOW = 1e-5
-_REFINEMENTS = 30
+_REFINEMENTS = 50
 
 
 class SparseLDL(MatrixSolver):
@@ -62,7 +64,7 @@ class SparseLDL(MatrixSolver):
         full = own + flat + sum(w * s for w, s in zip(weights, self._column_squares, strict=True))
         rows = [matrix.shape[0] for matrix in self.matrices[: len(weights)]]
         upper.data[places[self.width :]] = -1 / np.repeat(weights, rows)
-        for least in (_LEAST_PIVOT, 1e-6, 1e-3):
+        for least in (_LEAST_PIVOT, 1e-5, 1e-3):
             pivots = own + np.maximum(flat, least * full)
             upper.data[places[: self.width]] = np.where(full > 0, pivots, 1.0)
             factors = quasi_definite_factors(upper, self.width)
@@ -76,20 +78,14 @@ class SparseLDL(MatrixSolver):
         x = self._substitute(ldl, c, targets)
         if not refine:
             return x
-        # The factors are those of a nearby system, and so an excellent preconditioner.
         wide = [None if target is None else target.astype(np.float64) for target in targets]
         rhs = self.right_side(weights, c.astype(np.float64), wide)
-        accuracy = 1e-7 if c.dtype == np.float32 else 1e-14
-        return conjugate_gradients(
-            lambda v: self.multiply(diagonal, weights, v),
-            x,
-            rhs - self.multiply(diagonal, weights, x),
-            accuracy * float(np.linalg.norm(rhs)),
-            _REFINEMENTS,
-            lambda residual: self._substitute(ldl, residual, [None] * len(targets)),
+        multiply = partial(self.multiply, diagonal, weights)
+        return _refined(
+            x, rhs, multiply, partial(self._substitute, ldl), float(np.finfo(c.dtype).eps)
         )
 
-    def _substitute(self, ldl: Any, c: Array, targets: Targets) -> Array:
+    def _substitute(self, ldl: Any, c: Array, targets: Sequence[Array | None] = ()) -> Array:
         rhs = np.zeros((self.columns, self.upper.shape[0]))
         rhs[:, : self.width] = self.as_columns(c).T
         begin = self.width
@@ -98,6 +94,27 @@ class SparseLDL(MatrixSolver):
                 rhs[:, begin : begin + matrix.shape[0]] = self.as_columns(target).T
             begin += matrix.shape[0]
         return np.stack([ldl.solve(row)[: self.width] for row in rhs], axis=1).reshape(self.shape)
+
+
+def _refined(
+    x: Array,
+    rhs: Array,
+    multiply: Callable[[Array], Array],
+    solve_nearby: Callable[[Array], Array],
+    epsilon: float,
+) -> Array:
+    """Iterative refinement, and conjugate gradients only where that is too slow.
+
+    Near the rounding level, conjugate gradients would chase the noise of a singular matrix.
+    """
+    size, previous = float(np.linalg.norm(rhs)), math.inf
+    residual = rhs - multiply(x)
+    while 10 * epsilon * size < (error := float(np.linalg.norm(residual))) < previous / 4:
+        x, previous = x + solve_nearby(residual), error
+        residual = rhs - multiply(x)
+    return conjugate_gradients(
+        multiply, x, residual, 1000 * epsilon * size, _REFINEMENTS, solve_nearby
+    )
 
 
 def quasi_definite_factors(upper: Any, positives: int) -> Any:
