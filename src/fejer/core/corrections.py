@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.core.linear import Linear
+from fejer.core.linear import IDENTITY, Linear
 
 _DENSE_SIZE = 300
 
@@ -15,10 +15,13 @@ _DENSE_SIZE = 300
 class Correction:
     """A matrix M, with the step to take along it. M = I is the relaxed PPA."""
 
-    M: Linear
+    M: Linear = IDENTITY
     alpha: float = 1.0  # the default step
     alpha_max: float = 1.0  # G is semidefinite up to here
     converges_at_max: bool = True  # with no anchor
+
+
+RELAXED = Correction(alpha=1.5, alpha_max=2.0, converges_at_max=False)
 
 
 def generalized_ppa(Q: Linear, weights: Array) -> Correction:

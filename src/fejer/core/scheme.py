@@ -9,13 +9,11 @@ import numpy as np
 
 from fejer.core.arrays import Array
 from fejer.core.corrections import Correction, calculated_step, generalized_ppa
-from fejer.core.iteration import Snapshot
-from fejer.core.linear import IDENTITY, Entry, Linear, block_matrix
+from fejer.core.iteration import Iteration, Snapshot
+from fejer.core.linear import Entry, Linear, block_matrix
 from fejer.core.penalty import balance_residuals
 from fejer.core.problem import Point
 from fejer.core.restarts import Contraction
-
-RELAXED = Correction(IDENTITY, alpha=1.5, alpha_max=2.0, converges_at_max=False)
 
 
 class Prediction(NamedTuple):
@@ -32,6 +30,7 @@ class Scheme(ABC):
     sizes: tuple[int, int]  # of the two parts of v
     penalty: float | None = None  # β or √(r/s), which an accelerator may change between steps
     fixed = True  # false if Q varies from step to step, or there is none: then no accelerator fits
+    stride, patience = Iteration.stride, Iteration.patience  # fewer where a step is costly
     remembered: tuple[str, ...] = ()  # what a checkpoint must hold, besides the penalty
 
     @abstractmethod
@@ -43,8 +42,8 @@ class Scheme(ABC):
         """The v of a point w = (x, λ). It is linear in w."""
 
     @property
-    @abstractmethod
-    def Q(self) -> Linear: ...
+    def Q(self) -> Linear:
+        raise NotImplementedError(f"{type(self).__name__} is fixed, so it must define Q")
 
     def correction(self) -> Correction:
         """The method's own M and α."""
@@ -54,9 +53,9 @@ class Scheme(ABC):
         """What G loses where a term is used through its gradient: half its Lipschitz constant."""
         return None
 
-    def matrix(self, rows: list[list[Entry]]) -> Linear:
-        """A 2 × 2 block matrix that acts on v."""
-        return block_matrix(rows, self.sizes)
+    def matrix(self, rows: list[list[Entry]], sizes: list[int] | None = None) -> Linear:
+        """A block matrix that acts on v: 2 × 2, unless `sizes` cuts v into more parts."""
+        return block_matrix(rows, sizes or self.sizes)
 
     def split(self, v: Array) -> tuple[Array, Array]:
         return v[: self.sizes[0]], v[self.sizes[0] :]
@@ -102,7 +101,7 @@ class PredictCorrect(Contraction):
         self.name, self.scheme, self.recover = name, scheme, recover
         self.make_correction, self.correction = correction, correction()
         self.alpha, self.calculated, self.ergodic = alpha, calculated, ergodic
-        self.penalty = scheme.penalty
+        self.penalty, self.stride, self.patience = scheme.penalty, scheme.stride, scheme.patience
         self.x, self.lam = start
         self.v = scheme.essential(*start).copy()
         self.weights = scheme.weights

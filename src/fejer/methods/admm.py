@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fejer.core.arrays import Array, positive
-from fejer.core.corrections import Correction
+from fejer.core.corrections import RELAXED, Correction
 from fejer.core.linear import Entry, Linear
-from fejer.core.scheme import RELAXED, length
+from fejer.core.scheme import length
 from fejer.methods.primal_dual import MARGIN, exceeds_squared_norm
 from fejer.methods.splitting import Splitting, SplittingScheme
 
@@ -160,10 +161,10 @@ class Exact(SplittingScheme):
 
 class Symmetric(Exact):
     def correction(self) -> Correction:
-        M = self.matrix([[1, 0], [-self.mu * self.penalty * self.B, 2 * self.mu]])
-        return Correction(
-            M, alpha_max=min(2.0, max(1.0, 1 / self.mu)), converges_at_max=self.mu >= 1
-        )
+        mu = self.mu
+        M = self.matrix([[1, 0], [-mu * self.penalty * self.B, 2 * mu]])
+        root = (1 + 2 * mu - math.hypot(mu, 1 - mu)) / (2 * mu)  # of det G = 0
+        return Correction(M, alpha_max=root, converges_at_max=False)
 
 
 class Linearized(Exact):

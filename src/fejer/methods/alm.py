@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from fejer.core.arrays import Array
-from fejer.core.corrections import Correction
+from fejer.core.corrections import RELAXED, Correction
 from fejer.core.linear import Linear
-from fejer.core.scheme import RELAXED, length
+from fejer.core.scheme import length
 from fejer.methods.splitting import Splitting, SplittingScheme
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class Multipliers(SplittingScheme):
             image = self.A @ x
             z_new = self.form.slack.prox(image - lam / beta, 1 / beta)
             error = length(z_new - ahead)
-            if error <= max(0.1 * length(image - z_new) / self.steps**1.1, self._rounding(z_new)):
+            if error <= max(0.1 * 0.8**self.steps * length(image - z_new), self._rounding(z_new)):
                 break
             age = 0 if (ahead - z_new) @ (z_new - z) > 0 else age + 1
             z, ahead = z_new, z_new + age / (age + 3) * (z_new - z)
@@ -98,7 +98,7 @@ class Multipliers(SplittingScheme):
         return self.matrix([[0, 0], [0, 1 / self.beta]])
 
     def correction(self) -> Correction:
-        return Correction(RELAXED.M, alpha=1.0, alpha_max=2.0, converges_at_max=False)
+        return Correction(alpha=1.0, alpha_max=2.0, converges_at_max=False)
 
 
 class ProximalMultipliers(SplittingScheme):

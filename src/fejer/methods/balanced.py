@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from fejer.core.arrays import Array, one_of
-from fejer.core.corrections import Correction
+from fejer.core.corrections import RELAXED, Correction
 from fejer.core.linear import Linear
-from fejer.core.scheme import RELAXED, length
+from fejer.core.scheme import length
 from fejer.methods.primal_dual import ORDERS
 from fejer.methods.splitting import Splitting, SplittingScheme
 

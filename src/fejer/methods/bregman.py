@@ -7,7 +7,6 @@ import numpy as np
 from fejer.core.arrays import Array
 from fejer.core.corrections import Correction
 from fejer.core.errors import InputError
-from fejer.core.linear import IDENTITY
 from fejer.functions.base import Function
 from fejer.functions.rules import Conjugate
 from fejer.functions.sets import Simplex
@@ -58,7 +57,7 @@ class Entropic(PrimalFirst):
         return x_new, self.form.dual_prox(lam - pull, 1 / self.s)
 
     def correction(self) -> Correction:
-        return Correction(IDENTITY)
+        return Correction()
 
 
 def _simplex_total(f: Function) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from fejer.core.arrays import Array
 from fejer.core.corrections import Correction
 from fejer.core.errors import InputError
-from fejer.core.linear import IDENTITY, Linear
+from fejer.core.linear import Linear
 from fejer.functions.quadratics import Zero
 from fejer.methods.blocks import Block, Blocks, concatenate
 from fejer.methods.form import Form
@@ -50,7 +50,7 @@ class CondatVu(PrimalFirst):
         return x_new, self.form.dual_prox(lam - self.A @ (2 * x_new - x) / self.s, 1 / self.s)
 
     def correction(self) -> Correction:
-        return Correction(IDENTITY, alpha=1.0, alpha_max=1.5)
+        return Correction(alpha=1.0, alpha_max=1.5)
 
     def loss(self) -> Linear:
         return self.matrix([[self.lipschitz / 2, 0], [0, 0]])

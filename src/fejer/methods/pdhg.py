@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from fejer.core.arrays import Array, one_of, positive
 from fejer.core.corrections import Correction, generalized_ppa
 from fejer.core.errors import InputError
-from fejer.core.linear import IDENTITY
 from fejer.methods.primal_dual import PrimalDual, PrimalFirst
 from fejer.methods.splitting import SplittingScheme
 
@@ -105,4 +104,4 @@ class StronglyConvex(PrimalFirst):
         return x_new, self.form.dual_prox(lam - image / self.s, 1 / self.s)
 
     def correction(self) -> Correction:
-        return Correction(IDENTITY)
+        return Correction()

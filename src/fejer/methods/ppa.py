@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from fejer.core.arrays import Array
-from fejer.core.corrections import Correction
+from fejer.core.corrections import RELAXED, Correction
 from fejer.core.errors import InputError
 from fejer.core.linear import Linear
-from fejer.core.scheme import RELAXED
 from fejer.methods.primal_dual import MARGIN
 from fejer.methods.splitting import Splitting, SplittingScheme
 
@@ -22,38 +21,45 @@ _LONG_STEP = 1000.0  # a longer step always converges faster
 
 @dataclass(frozen=True, kw_only=True)
 class PPA(Splitting):
-    """For min θ(x) + q(x): a Composite whose terms are all quadratic, or that has none.
+    """The proximal point algorithm, with the first of these steps that fits the problem.
 
-    Where θ + q has an easy prox, the norm is H = rI. Otherwise it is H = rI − ∇²q, for r > ‖∇²q‖,
-    in which a step needs only the prox of θ.
+    1. A single function, or a sum of quadratics: its prox, with H = rI.
+    2. Sums over entries, tied by matrices: x and λ together by semismooth Newton, with
+       H = diag(rI, sI). If they adapt, r and s shrink from step to step.
+    3. θ plus quadratic terms q: the prox of θ alone, with H = rI − ∇²q and r > ‖∇²q‖.
     """
 
     r: float | None = None
+    s: float | None = None
 
-    step_names = ("r",)
+    step_names = ("r", "s")
 
     def scheme(self, form: Form) -> SplittingScheme:
         from fejer.functions.quadratics import Zero
         from fejer.methods.blocks import Block, Blocks
+        from fejer.methods.elementwise import elementwise_form
         from fejer.methods.rescaling import is_summable, quadratic_sum
         from fejer.methods.restating import without
+        from fejer.methods.semismooth import NewtonPoint
 
         rest, terms = without(form, is_summable)
-        if rest.terms != []:
+        block, unconstrained = rest.blocks[0], rest.terms == []
+        if unconstrained and (not terms or block.f.quadratic_form() is not None):
+            f = quadratic_sum(block.f, terms, block.shape) if terms else block.f
+            rest = replace(rest, blocks=Blocks([Block(f, block.operator)]))
+            return ProximalPoint(rest, self.r or form.scale.lam / form.scale.x / _LONG_STEP)
+        if (by_entries := elementwise_form(form)) is not None:
+            steady = self.acceleration in ("restart", "anderson") or self.correction != "default"
+            return NewtonPoint(by_entries, self.r, self.s, shrinks=self.adapts and not steady)
+        if not unconstrained:
             raise InputError(
-                "PPA takes a Composite whose terms are all quadratic; "
-                "CustomizedPPA is the proximal point method for any other problem"
+                "PPA needs functions that are sums over entries, with matrices, or terms that are "
+                "all quadratic; CustomizedPPA is the proximal point method for any other problem"
             )
-        block = rest.blocks[0]
-        if terms and block.f.quadratic_form() is None:
-            q = quadratic_sum(Zero(), terms, block.shape)
-            r = self.r or MARGIN * q.lipschitz or form.scale.lam / form.scale.x
-            self.require(r > q.lipschitz, f"r is {r:g}, but it must exceed {q.lipschitz:.6g}")
-            return InHessianNorm(rest, r, q)
-        if terms:
-            whole = Block(quadratic_sum(block.f, terms, block.shape), block.operator)
-            rest = replace(rest, blocks=Blocks([whole]))
-        return ProximalPoint(rest, self.r or form.scale.lam / form.scale.x / _LONG_STEP)
+        q = quadratic_sum(Zero(), terms, block.shape)
+        r = self.r or MARGIN * q.lipschitz or form.scale.lam / form.scale.x
+        self.require(r > q.lipschitz, f"r is {r:g}, but it must exceed {q.lipschitz:.6g}")
+        return InHessianNorm(rest, r, q)
 
 
 class ProximalPoint(SplittingScheme):

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fejer.core.arrays import Array, one_of
-from fejer.core.corrections import Correction
+from fejer.core.corrections import RELAXED, Correction
 from fejer.core.errors import InputError
 from fejer.core.linear import Linear
-from fejer.core.scheme import RELAXED
 from fejer.methods.splitting import Splitting, SplittingScheme
 
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ from fejer.core.anderson import Mixed
 from fejer.core.arrays import Array, count, one_of, positive
 from fejer.core.corrections import Correction, generalized_ppa
 from fejer.core.errors import InputError
+from fejer.core.handover import Handover
 from fejer.core.iteration import Iteration, Method
 from fejer.core.linear import IDENTITY
 from fejer.core.problem import Point
@@ -146,7 +147,7 @@ class Splitting(Method):
         own = scheme.correction()
         if self.correction == "none":
             self.require(own.M is IDENTITY, "its Q is not symmetric, so it needs a correction")
-            return replace(own, alpha=1.0) if own.M is IDENTITY else Correction(IDENTITY)
+            return replace(own, alpha=1.0) if own.M is IDENTITY else Correction()
         if self.correction == "calculated_step":
             return Correction(own.M, _CALCULATED_GAMMA, 2.0, converges_at_max=False)
         return own
@@ -163,8 +164,8 @@ class Splitting(Method):
         return self.run_scheme(self.scheme_for(problem), start)
 
     def run_scheme(self, scheme: SplittingScheme, start: Point | None) -> Iteration:
-        if not scheme.fixed and (self.acceleration not in ("auto", "none") or self.adaptive):
-            raise InputError(f"these options of {self.name} allow no acceleration and no adaptive")
+        if not scheme.fixed and self.acceleration not in ("auto", "none"):
+            raise InputError(f"with these options {self.name} has no fixed Q to accelerate")
         if self.correction in ("generalized_ppa", "calculated_step"):
             exact = scheme.fixed and scheme.loss() is None
             self.require(exact, f"with these options it has no Q for the {self.correction}")
@@ -181,10 +182,13 @@ class Splitting(Method):
         )
         if not scheme.fixed:
             plain.penalty = None
-        return self.accelerate(plain, auto="restart" if scheme.fixed else "none")
+        return self.accelerate(plain, auto="both" if scheme.fixed else "none")
 
     def accelerate(self, contraction: Contraction, auto: str = "restart") -> Iteration:
-        """`contraction` in the accelerator that the options ask for, or else in `auto`."""
+        """`contraction` in the accelerator that the options ask for, or else in `auto`.
+
+        `auto` is a value of `acceleration`, or "both" for mixing that hands over to restarts.
+        """
         if self.check_every is not None:
             contraction.stride = self.check_every
         if not self.adapts:
@@ -196,4 +200,8 @@ class Splitting(Method):
         if kind == "restart":
             return Restarted(contraction)
         steps = contraction if contraction.penalty is None else Adapted(contraction)
-        return Mixed(steps) if kind == "anderson" else steps
+        if kind == "none":
+            return steps
+        return (
+            Mixed(steps) if kind == "anderson" else Handover(Mixed(steps), Restarted(contraction))
+        )

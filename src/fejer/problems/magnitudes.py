@@ -26,7 +26,7 @@ class Magnitude(NamedTuple):
 
 @dataclass(frozen=True)
 class Probe:
-    """Finds the sizes in one function, with its argument in `unit` and its slope in `slope_unit`."""
+    """Finds the sizes in one function: of its argument in `unit`, of its slope in `slope_unit`."""
 
     f: Function
     shape: Shape

@@ -55,7 +55,7 @@ class Separable(Coupled):
         dtype = working_dtype(*functions, *operators, *([target] if given else []))
         self.blocks = list(zip(functions, operators, strict=True))
         self.b = np.full(shape, target, dtype)
-        self.sense = _checked_sense(sense, shape)
+        self.sense = checked_sense(sense, shape)
         lower = np.where(self.sense == "<=", -np.inf, self.b)
         upper = np.where(self.sense == ">=", np.inf, self.b)
         shapes = [A.input_shape for A in operators]
@@ -75,7 +75,7 @@ class Separable(Coupled):
         return f"<Separable: {len(self.blocks)} blocks, {self.b.size} rows>"
 
 
-def _checked_sense(sense: ArrayLike, shape: Shape) -> Array:
+def checked_sense(sense: ArrayLike, shape: Shape) -> Array:
     senses = np.array(sense, dtype=str)
     if senses.shape not in ((), shape):
         raise InputError(f"sense has shape {senses.shape}, but the rows have shape {shape}")

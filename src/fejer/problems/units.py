@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,27 +41,31 @@ class _Squares:
     def __init__(self, A: Operator) -> None:
         diagonal = diagonal_entries(A)
         self.is_diagonal = diagonal is not None
-        self.entries: Any = None
+        self.matrix: Any = None
         factor, core = without_factor(A)
         if self.is_diagonal:
             self.row_sums = np.square(np.broadcast_to(diagonal, A.input_shape), dtype=float).ravel()
         elif isinstance(core, Matrix) and core.columns == 1:
-            entries = core.entries.astype(float, copy=False)
-            self.entries = entries * entries
-            if abs(factor) != 1:
-                self.entries *= factor**2
+            self.matrix, self.factor = core.entries, factor**2
+            self.row_sums, self.column_sums = map(squared_column_lengths, (A.T, A))
         else:
             self.row_sums, sums = squared_column_lengths(A.T), squared_column_lengths(A)
             self.column_shares = sums / (sums.sum() or 1.0)
 
+    @cached_property
+    def entries(self) -> Any:
+        """Formed only for uneven units, so a well scaled matrix is never copied."""
+        matrix = self.matrix.astype(float, copy=False)
+        return self.factor * (matrix * matrix)
+
     def rows(self, columns: Array) -> Array:
-        if self.entries is not None:
-            return self.entries @ columns
+        if self.matrix is not None:
+            return self.row_sums * columns[0] if _is_uniform(columns) else self.entries @ columns
         return self.row_sums * (columns if self.is_diagonal else self.column_shares @ columns)
 
     def columns(self, rows: Array) -> Array:
-        if self.entries is not None:
-            return self.entries.T @ rows
+        if self.matrix is not None:
+            return self.column_sums * rows[0] if _is_uniform(rows) else self.entries.T @ rows
         if self.is_diagonal:
             return self.row_sums * rows
         return self.column_shares * (self.row_sums @ rows)
@@ -132,7 +137,7 @@ class Equilibration:
             weights = _inverse(_inverse(curvature.ravel()))
             wanted = weights * geometric_mean(wanted / weights)
         wanted = _even(wanted) if even else _admissible(self.structure.terms[i], wanted, shape)
-        return _rounded(wanted, shape, self.structure.dtype), wanted
+        return _rounded(wanted, shape, self.structure.dtype), _snapped(wanted)
 
     def _column_lengths(self, k: int, rows: list[Array]) -> Array:
         cells = [(squares[k], unit) for squares, unit in zip(self.squares, rows, strict=True)]
@@ -149,7 +154,7 @@ class Equilibration:
             if (curvature := self.curvatures[k]) is not None:
                 flatten = _inverse(curvature * columns[k])
                 factor = np.sqrt(factor * flatten / geometric_mean(flatten))
-            moved = self._admissible_columns(k, columns[k] * factor)
+            moved = _snapped(self._admissible_columns(k, columns[k] * factor))
             largest = max(largest, np.exp(np.abs(np.log(moved / columns[k])).max(initial=0)))
             columns[k] = moved
         return largest
@@ -214,9 +219,7 @@ def _needs_even_rows(f: Function, A: Operator) -> bool:
 def _relative(curvature: Array | None) -> Array | None:
     """The curvature, if it differs enough between entries to matter."""
     positive = np.zeros(0) if curvature is None else curvature[curvature > 0]
-    if curvature is None or not positive.size or positive.max() <= _EVEN**2 * positive.min():
-        return None
-    return curvature.ravel()
+    return None if curvature is None or _is_nearly_even(positive) else curvature.ravel()
 
 
 def _inverse(lengths: Array) -> Array:
@@ -225,6 +228,18 @@ def _inverse(lengths: Array) -> Array:
 
 def _even(wanted: Array) -> Array:
     return np.full_like(wanted, 1 / np.mean(1 / wanted) if wanted.size else 1.0)
+
+
+def _is_uniform(values: Array) -> bool:
+    return bool(values.size and values.min() == values.max())
+
+
+def _is_nearly_even(squared: Array) -> bool:
+    return not squared.size or squared.max() <= _EVEN**2 * squared.min()
+
+
+def _snapped(wanted: Array) -> Array:
+    return np.full_like(wanted, geometric_mean(wanted)) if _is_nearly_even(wanted) else wanted
 
 
 def _admissible(f: Function, wanted: Array, shape: Shape) -> Array:
@@ -236,7 +251,7 @@ def _admissible(f: Function, wanted: Array, shape: Shape) -> Array:
 
 def _rounded(squared: Array, shape: Shape, dtype: np.dtype) -> Unit:
     """Roots as powers of two, so that scaling rounds nothing and a bound still holds exactly."""
-    if not squared.size or squared.max() <= _EVEN**2 * squared.min():
+    if _is_nearly_even(squared):
         return 2.0 ** round(math.log2(geometric_mean(squared)) / 2)
     return np.exp2(np.round(np.log2(squared) / 2)).reshape(shape).astype(dtype)
 

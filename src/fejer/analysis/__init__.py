@@ -1,0 +1,1 @@
+"""Studying methods: a proof of convergence on one problem, and a race."""
