@@ -31,7 +31,12 @@ def subtract_product(
     """
     integers[0], integers[1], integers[2], integers[3], integers[4] = _PLAIN, _TRANSPOSED, m, n, k
     integers[5], integers[6], reals[0], reals[1] = a_stride, c_stride, -1.0, keep
-    i, four, alpha, beta = integers.ctypes.data, types.uintp(4), address(reals, 0), address(reals, 1)
+    i, four, alpha, beta = (
+        integers.ctypes.data,
+        types.uintp(4),
+        address(reals, 0),
+        address(reals, 1),
+    )
     trans_b = i + four
     rows = trans_b + four
     columns = rows + four

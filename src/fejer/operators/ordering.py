@@ -37,7 +37,9 @@ def fill_reducing_order(
     while work <= budget:
         pool, lists = np.empty(room, np.int32), np.zeros((11, n), np.int32)
         lists[0], queue = kind, np.full((n + 1, 4), -1, np.int32)
-        rest = _eliminate(matrix, budget - work, pool, lists, queue, order[front.size : n - back.size])
+        rest = _eliminate(
+            matrix, budget - work, pool, lists, queue, order[front.size : n - back.size]
+        )
         if rest >= 0:
             return order, work + rest
         room *= 4

@@ -35,7 +35,9 @@ class SupernodalLDL:
         """Returns how many pivots lacked the sign of their diagonal entry, and were given it."""
         self._panels.fill(0.0)
         self._panels[self._slots] = self._values
-        return _factor(self.pattern, diagonal, self._panels, self._pivots, self._integers, self._reals)
+        return _factor(
+            self.pattern, diagonal, self._panels, self._pivots, self._integers, self._reals
+        )
 
     def solve(self, rhs: Array) -> Array:
         solution = np.empty(rhs.size)
@@ -183,7 +185,9 @@ def _solve(pattern: Pattern, L: Array, D: Array, rhs: Array, solution: Array, re
         for r in range(height):
             dense[r] = x[rows[unsigned(top + r)]]
         for j in range(width):
-            _subtract_multiple(dense, j + 1, dense[j], L, panel + j * height + j + 1, height - j - 1)
+            _subtract_multiple(
+                dense, j + 1, dense[j], L, panel + j * height + j + 1, height - j - 1
+            )
         for r in range(height):
             x[rows[unsigned(top + r)]] = dense[r]
     for k in range(n):

@@ -103,7 +103,9 @@ def _group(parent: Array, count: Array, first: Array, top: Array, owner: Array) 
 
 
 @kernel
-def _gather_rows(matrix: Columns, place: Array, parent: Array, pattern: Pattern, seen: Array) -> None:
+def _gather_rows(
+    matrix: Columns, place: Array, parent: Array, pattern: Pattern, seen: Array
+) -> None:
     """Row k belongs to each supernode on the tree's paths from the entries of row k up to k."""
     order, first, top, bottom, offset, rows, owner = pattern
     for k in range(order.size):

@@ -120,3 +120,45 @@ def side_steps(
         dt[k] = (centring[k] - t[k] * dz[k]) / z[k]
         fastest_t, fastest_z = max(fastest_t, -dt[k] / t[k]), max(fastest_z, -dz[k] / z[k])
     return dt, dz, 1 / fastest_t, 1 / fastest_z
+
+
+@kernel
+def recentre(
+    t: Array, z: Array, dt: Array, dz: Array, ap: float, ad: float, goal: float, centring: Array
+) -> Array:
+    """`centring`, plus a pull on each t·z that these steps would take far from `goal`."""
+    pulled = np.empty(t.size)
+    for k in range(t.size):
+        product = (t[k] + ap * dt[k]) * (z[k] + ad * dz[k])
+        pull = min(max(product, 0.1 * goal), 10 * goal) - product
+        pulled[k] = centring[k] + max(pull, -10 * goal)
+    return pulled
+
+
+@kernel
+def move(
+    barrier: Barrier, w: Array, t: Array, z: Array, dw: Array, dt: Array, dz: Array,
+    ap: float, ad: float,
+) -> None:  # fmt: skip
+    """Step x and t by `ap`, and y and z by `ad`. y is summed afresh from z, or the two drift."""
+    for i in range(w.size):
+        if i < barrier.n:
+            w[i] += ap * dw[i]
+        else:
+            w[i] = w[i] + ad * dw[i] if barrier.equal[i] else 0.0
+    for k in range(t.size):
+        t[k] += ap * dt[k]
+        z[k] += ad * dz[k]
+        if barrier.where[k] >= barrier.n:
+            w[barrier.where[k]] += barrier.sign[k] * z[k]
+
+
+@kernel
+def block_norms(w: Array, n: int) -> tuple[float, float]:
+    """The largest magnitudes in x and in y."""
+    in_x = in_y = 0.0
+    for i in range(n):
+        in_x = max(in_x, abs(w[i]))
+    for i in range(n, w.size):
+        in_y = max(in_y, abs(w[i]))
+    return in_x, in_y

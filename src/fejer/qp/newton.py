@@ -8,7 +8,16 @@ import numpy as np
 from fejer.core.arrays import Array
 from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
-from fejer.qp.barrier import Linearised, barrier_of, linearise, right_side, side_steps
+from fejer.qp.barrier import (
+    Linearised,
+    barrier_of,
+    block_norms,
+    linearise,
+    move,
+    recentre,
+    right_side,
+    side_steps,
+)
 from fejer.qp.kkt import KKT
 from fejer.qp.newton_start import starting_point
 
@@ -16,9 +25,7 @@ _PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-10, 1e-16, 1e-5
 _TO_BOUNDARY = 0.995
 _SOLVE_ACCURACY = 1e-3  # relative to the residual that the step is to remove
 _ROUNDING = 1e-13
-_IDLE_STEPS = 12
 _QUICK_WORK = 1e8  # a factorization short enough to take several between two checks
-K = dict(gond=0, edge=0.0, verbose=0, cautious=0)
 
 
 class _Direction(NamedTuple):
@@ -43,22 +50,22 @@ class NewtonIteration(Iteration):
     name = "ProximalNewton"
     stride = 1
     patience = 300
-    remembered = ("v", "rho", "delta", "started", "idle", "least_error", "least_merit", "first")
+    idle_limit = 30  # steps in which nothing falls
+    remembered = ("v", "rho", "delta", "started", "idle", "least_error", "least_merits", "first")
 
     def __init__(self, kkt: KKT, tol: float, cautious: bool = False) -> None:
-        self.kkt, self.tol, self.cautious = kkt, tol, cautious or K["cautious"]
+        self.kkt, self.tol, self.cautious = kkt, tol, cautious
         self.barrier = barrier_of(kkt.program)
         size, sides = self.barrier.target.size, self.barrier.where.size
         self.v = np.zeros(size + 2 * sides)
         self.w, self.t, self.z = self.v[:size], self.v[size : size + sides], self.v[size + sides :]
-        self.x, self.y = self.w[: kkt.n], self.w[kkt.n :]
         self.rho = self.delta = _PROXIMAL
         self.started, self.idle = False, 0
         self.first = np.zeros(3)  # the dual residual, the primal one and μ, at the start
-        self.least_error = self.least_merit = math.inf
+        self.least_error, self.least_merits = math.inf, np.full(2, math.inf)
         # Gondzio's correctors each cost a solve, and pay as a factorization costs more solves.
-        self.correctors = min(int(math.log2(2 + kkt.prepare().work / kkt.prepare().entries / 8)), 5) + int(K["gond"])
-        K["last"] = self
+        ldl = kkt.prepare()
+        self.correctors = min(int(math.log2(2 + ldl.work / (8 * ldl.entries))), 5)
 
     def advance(self, steps: int) -> None:
         with np.errstate(all="ignore"):  # the loop reports an overflow
@@ -70,7 +77,9 @@ class NewtonIteration(Iteration):
 
     def _step(self) -> None:
         w, t, z, kkt = self.w, self.t, self.z, self.kkt
-        at, shift, dual, primal = linearise(self.barrier, w, t, z, kkt.times(w), self.rho, self.delta)
+        at, shift, dual, primal = linearise(
+            self.barrier, w, t, z, kkt.times(w), self.rho, self.delta
+        )
         kkt.factor(shift)
         products = t * z
         mu = products.sum() / max(t.size, 1)
@@ -81,31 +90,25 @@ class NewtonIteration(Iteration):
             ap, ad = step.lengths
             sigma = min((t + ap * step.dt) @ (z + ad * step.dz) / (t.size * mu), 1.0) ** 3
             share = 1 - sigma if self.cautious else 1.0
-            step = self._direction(at, sigma * mu - products - step.dt * step.dz, share)
+            trust = min(3 * math.sqrt(ap * ad), 1.0)  # a short predictor says little of curvature
+            step = self._direction(at, sigma * mu - products - trust * step.dt * step.dz, share)
             step = self._recentred(at, step, sigma * mu, share)
 
-        x_size, y_size = _block_norms(w, kkt.n)
+        x_size, y_size = block_norms(w, kkt.n)
         rounding = _ROUNDING * (1 + y_size), _ROUNDING * (1 + x_size)
-        allowed = max(_SOLVE_ACCURACY * dual, rounding[0]), max(_SOLVE_ACCURACY * primal, rounding[1])
+        allowed = _SOLVE_ACCURACY * dual + rounding[0], _SOLVE_ACCURACY * primal + rounding[1]
         dw, errors = kkt.refine(step.rhs, step.dw, allowed)
         if dw is not step.dw:
             step = self._completed(at, step.centring, share, step.rhs, step.push, dw)
         self._reweigh(
             errors,
-            _block_norms(dw, kkt.n),
+            block_norms(dw, kkt.n),
             harmless_dual=max(0.1 * dual, mu / (x_size + 1e-9), rounding[0]),
             harmless_primal=max(0.1 * primal, mu / (y_size + 1e-9), rounding[1]),
         )
 
-        near = _TO_BOUNDARY
-        if K["edge"] and t.size: near = max(near, 1 - max(sigma ** (1/3) * K["edge"], 1e-5))
-        ap, ad = min(near * step.primal_room, 1.0), min(near * step.dual_room, 1.0)
-        if K["verbose"]:
-            print(f"rp {primal:.1e} rd {dual:.1e} mu {mu:.1e} a {ap:.3f} {ad:.3f} err {errors[0]:.1e} {errors[1]:.1e} x {x_size:.1e} y {y_size:.1e} reg {self.rho:.0e} {self.delta:.0e}")
-        self.x += ap * dw[: kkt.n]
-        self.y += ad * dw[kkt.n :]
-        t += ap * step.dt
-        z += ad * step.dz
+        ap, ad = min(_TO_BOUNDARY * step.primal_room, 1.0), min(_TO_BOUNDARY * step.dual_room, 1.0)
+        move(self.barrier, w, t, z, dw, step.dt, step.dz, ap, ad)
 
     def _direction(self, at: Linearised, centring: Array, share: float) -> _Direction:
         rhs, push = right_side(self.barrier, at, self.z, centring, share)
@@ -118,15 +121,14 @@ class NewtonIteration(Iteration):
         return _Direction(centring, rhs, push, dw, *sides)
 
     def _recentred(self, at: Linearised, step: _Direction, goal: float, share: float) -> _Direction:
-        """Gondzio's correctors: pull the outliers of t·z at a longer step back toward `goal`."""
+        """Gondzio's correctors, for as long as they lengthen the step."""
         for _ in range(self.correctors):
             ap, ad = step.lengths
             if min(ap, ad) > 0.9:
                 break
-            trial = self.t + min(1.3 * ap + 0.2, 1.0) * step.dt
-            trial *= self.z + min(1.3 * ad + 0.2, 1.0) * step.dz
-            pull = np.maximum(0.1 * goal - trial, 0) - np.minimum(trial - 10 * goal, 10 * goal).clip(0)
-            other = self._direction(at, step.centring + pull, share)
+            longer = min(1.3 * ap + 0.2, 1.0), min(1.3 * ad + 0.2, 1.0)
+            centring = recentre(self.t, self.z, step.dt, step.dz, *longer, goal, step.centring)
+            other = self._direction(at, centring, share)
             gain = sum(other.lengths) - ap - ad
             if gain > 0:
                 step = other
@@ -160,25 +162,20 @@ class NewtonIteration(Iteration):
         """Early on the relative residuals stand still, while the absolute ones fall."""
         if not self.first.any():
             self.first = np.maximum(measures, 1e-3 * measures.max())
-        merit = float((measures / self.first).max())
-        self.idle += 1
-        if merit < 0.8 * self.least_merit:
-            self.least_merit, self.idle = merit, 0
+        shares = measures / self.first
+        merits = np.maximum((shares[1], shares.max()), _ROUNDING)
+        fallen = merits < 0.9 * self.least_merits
+        self.least_merits[fallen] = merits[fallen]
+        self.idle = 0 if fallen.any() else self.idle + 1
 
     def observe(self, assessment: Assessment) -> None:
         error = assessment.error
-        if K["verbose"]: print("     ", assessment.residuals, assessment.objective)
         if error < 0.8 * self.least_error:
             self.least_error, self.idle = error, 0
-        self.exhausted = self.idle >= _IDLE_STEPS * (3 if self.cautious else 1)
+        self.exhausted = self.idle >= self.idle_limit
         # A step gains little over two digits, so a check before then would be wasted.
         skip = self.t.size and self.kkt.work < _QUICK_WORK and self.tol < error < math.inf
         self.stride = min(max(int(math.log10(error / self.tol) / 2), 1), 3) if skip else 1
 
     def candidate(self) -> Point:
-        return Point(self.x, self.y)
-
-
-def _block_norms(w: Array, n: int) -> tuple[float, float]:
-    sizes = np.abs(w)
-    return sizes[:n].max(), sizes[n:].max(initial=0.0)
+        return Point(self.w[: self.kkt.n], self.w[self.kkt.n :])

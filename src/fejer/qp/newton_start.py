@@ -1,4 +1,4 @@
-"""Mehrotra's starting point: least-squares estimates of the slacks and multipliers, made positive."""
+"""A start after Mehrotra: least-squares slacks and multipliers, made positive."""
 
 import numpy as np
 
@@ -44,8 +44,7 @@ def starting_point(barrier: Barrier, kkt: KKT) -> tuple[Array, Array, Array]:
     z += max(-1.5 * z.min(), 0) + _LEAST
     near = weight >= weight.max() / 2
     products, t_sum, z_sum = t[near] @ z[near], t[near].sum(), z[near].sum()
-    t += 0.5 * products / z_sum
-    z += 0.5 * products / t_sum
+    t, z = 0.5 * t + 0.25 * products / z_sum, 0.5 * z + 0.25 * products / t_sum
     z = np.where(near, z, np.minimum(z, np.mean(t[near] * z[near]) / t))
     w[n:] = np.where(equal[n:], w[n:], np.bincount(where, sign * z, w.size)[n:])
     return w, t, z

@@ -28,6 +28,7 @@ _LIGHT_WORK = 1e8  # a factorization this small is never worth avoiding
 _HEAVY_WORK = 3e11  # and one beyond this is never chosen
 _WARM_STEPS = 200
 _SUSPICIOUS_STEPS = 2000  # without progress: time to ask whether there is a solution at all
+_SUSPICIOUS_NEWTON_STEPS = 12
 
 
 def plan_for(problem: "QP", method: Method | None, start: Point | None, tol: float) -> Plan:
@@ -102,8 +103,12 @@ class _Planner:
         return Stage(splitting_iteration(self.program, method, start), self.reduced)
 
     def _newton(self, kkt: KKT) -> Iterator[Iteration]:
-        yield Stage(NewtonIteration(kkt, self.tol), self.reduced)
+        newton = NewtonIteration(kkt, self.tol)
+        idle_limit, newton.idle_limit = newton.idle_limit, _SUSPICIOUS_NEWTON_STEPS
+        yield Stage(newton, self.reduced)
         yield from self._proofs(ProximalNewton(), math.inf)
+        newton.idle_limit = idle_limit
+        yield Stage(newton, self.reduced)
         yield Stage(NewtonIteration(kkt, self.tol, cautious=True), self.reduced)
 
     def _to_the_end(self, stage: Stage, method: Method) -> Iterator[Iteration]:

@@ -41,7 +41,9 @@ class Presolved:
         """The original's x and y. With `objective` zero, y is a certificate of infeasibility."""
         full_x, full_y = self._lb.copy(), np.zeros(self.original.l.size)
         maps = self.rows, self.columns, self._singletons, self._sources
-        _restore(self.original, self._lb, self._ub, self._sizes, *maps, x, y, objective, full_x, full_y)
+        _restore(
+            self.original, self._lb, self._ub, self._sizes, *maps, x, y, objective, full_x, full_y
+        )
         return full_x, full_y
 
 
