@@ -9,7 +9,7 @@ from fejer.core.iteration import Iteration, Snapshot
 from fejer.core.problem import Assessment, Point
 
 _REGULARIZATION = 1e-10
-_GROWTH = 2.0  # a mixed point is undone if its step is this much longer than the one before
+_GROWTH = 1.0
 _LEAP_BUDGET = 1e6
 _LEAP_DECAY = 1.01
 
@@ -17,26 +17,30 @@ _LEAP_DECAY = 1.01
 class Mixed(Iteration):
     """Moves v to the combination of the last `memory` steps that would move least.
 
-    A step of `inner` must depend on v alone, and write it in place. If `inner` has a `penalty`,
-    a change in it empties the memory. There are two safeguards. A mixed point whose next step is
-    long is undone. And the leaps away from the plain iterates have a finite sum, so a Fejér
-    monotone method stays quasi-Fejér, and converges.
+    Each `period` steps of `inner` count as one. They must depend on v alone, and write it in
+    place. If `inner` has `weights`, they multiply every move before it is measured. If it has a
+    `penalty`, a change in that empties the memory; the weights may change only with it.
+
+    There are two safeguards. A mixed point is undone if it moves more than the one before. And the
+    leaps away from the plain iterates have a finite sum, so a Fejér monotone method stays
+    quasi-Fejér, and converges.
     """
 
     remembered = (
-        *("moves", "images", "gram", "move", "image"),
+        *("moves", "images", "gram", "move", "image", "before", "phase"),
         *("stored", "length", "first_length", "leaps", "on_trial", "penalty"),
     )
 
-    def __init__(self, inner: Iteration, memory: int = 10) -> None:
-        self.inner = inner
+    def __init__(self, inner: Iteration, memory: int = 10, period: int = 1) -> None:
+        self.inner, self.period = inner, period
         self.name, self.v = inner.name, inner.v
         self.stride, self.patience, self.keeps_best = inner.stride, inner.patience, inner.keeps_best
         size = inner.v.size
         # Differences between successive steps, in a ring: of T(v) − v, and of T(v).
-        self.moves, self.images = np.zeros((2, min(memory, size), size))
+        self.moves, self.images = np.zeros((2, min(memory, size), size), like=inner.v)
         self.gram = np.zeros((len(self.moves), len(self.moves)))
-        self.move, self.image = np.zeros((2, size))
+        self.move, self.image, self.before = np.zeros((3, size), like=inner.v)
+        self.phase = 0
         self.stored = -1  # differences so far; −1 until there is a step to subtract
         self.length = self.first_length = 0.0
         self.leaps = 0
@@ -45,9 +49,15 @@ class Mixed(Iteration):
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
-            before = self.v.copy()
+            if self.phase == 0:
+                self.before[...] = self.v
             self.inner.advance(1)
-            self._mix(self.v - before)
+            self.phase = (self.phase + 1) % self.period
+            if self.phase == 0:
+                self._mix(self._weighted(self.v - self.before))
+
+    def _weighted(self, move: Array) -> Array:
+        return move * getattr(self.inner, "weights", 1.0)
 
     def _mix(self, move: Array) -> None:
         length = math.sqrt(move @ move)
@@ -79,7 +89,7 @@ class Mixed(Iteration):
         gram = self.gram[:used, :used] + _REGULARIZATION * np.eye(used)
         leap = np.linalg.solve(gram, self.moves[:used] @ self.move) @ self.images[:used]
         allowed = _LEAP_BUDGET * self.first_length / (self.leaps + 1) ** _LEAP_DECAY
-        if math.sqrt(leap @ leap) <= allowed:
+        if np.linalg.norm(self._weighted(leap)) <= allowed:
             self.v -= leap
             self.leaps += 1
             self.on_trial = True

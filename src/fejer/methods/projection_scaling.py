@@ -1,0 +1,72 @@
+"""A diagonal metric in which the rows of F's Jacobian have about the same length.
+
+Scaling rows and columns alike keeps F monotone, and for a monotone F that evens out both.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fejer.core.arrays import Array
+from fejer.problems.lcp import LCP
+from fejer.problems.oracle import Oracle
+from fejer.problems.vi import VI
+
+_PROBES = 6
+_PROBE_SIZE = 1e-3
+_MOST_ROUNDS = 8
+_EVEN_ENOUGH = 10.0  # the spread of row lengths that is left alone
+_NOISE = 1.5  # a factor that probes cannot tell from 1
+_LARGEST_MOVE = 1e4
+
+
+def equilibrated(problem: VI, oracle: Oracle, w: Array, ease: Array, age: int) -> Array | None:
+    """A better `ease` for the neighbourhood of w, by Ruiz's rounds, or None if it is good."""
+    lengths: Callable[[Array], Array]
+    if isinstance(problem, LCP) and age > 0:
+        return None
+    if isinstance(problem, LCP) and not problem.constraints and problem.M.matrix() is not None:
+        lengths = partial(_row_lengths, problem.M.matrix().astype(np.float64) ** 2)
+    elif np.ptp(oracle.admissible(1.0 + np.arange(w.size))) > 0:
+        lengths = partial(_probed_row_lengths, oracle, w, np.random.default_rng(age))
+    else:
+        return None
+
+    changed = False
+    for _ in range(_MOST_ROUNDS):
+        rows = lengths(ease)
+        known = (rows > 0) & (rows < np.inf)
+        if not known.any():
+            break
+        typical = np.median(rows[known])
+        excess = np.log(np.where(known, rows, typical) / typical)
+        excess = np.sign(excess) * np.clip(
+            np.abs(excess) - np.log(_NOISE), 0, np.log(_LARGEST_MOVE)
+        )
+        better = oracle.admissible(ease * np.exp(-excess))
+        moves = np.log(better / ease)
+        if np.quantile(moves, 0.9) - moves.min() < np.log(
+            _EVEN_ENOUGH / _NOISE
+        ) and moves.max() < np.log(10 * _EVEN_ENOUGH):
+            if changed:
+                ease = better / typical
+            break
+        ease, changed = better / typical, True
+    return ease if changed else None
+
+
+def _row_lengths(squares: Any, ease: Array) -> Array:
+    return np.sqrt(ease * (squares @ ease))
+
+
+def _probed_row_lengths(oracle: Oracle, w: Array, rng: np.random.Generator, ease: Array) -> Array:
+    """Estimates from the spread of F over a few points around w, each entry as often up as down."""
+    scale = np.sqrt(ease)
+    radius = _PROBE_SIZE * (np.abs(w / scale).mean() or 1.0)
+    pattern = np.resize(np.array([1, -1], np.int8), _PROBES)
+    signs = rng.permuted(np.tile(pattern[:, None], w.size), axis=0)
+    values = [oracle.evaluate(oracle.prox(w + radius * scale * s, 1e-100 * ease)) for s in signs]
+    spread = np.std(np.subtract(values, values[0]), axis=0)
+    return np.where(spread > 1e-14 * np.abs(values[0]), scale * spread / radius, 0.0)
