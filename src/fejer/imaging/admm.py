@@ -9,6 +9,7 @@ from fejer.core.problem import Point
 from fejer.imaging import fields
 from fejer.imaging.blur import Blur
 from fejer.imaging.grid import Grid
+from fejer.imaging.model import Gap
 from fejer.imaging.pacing import Paced
 
 if TYPE_CHECKING:
@@ -36,22 +37,14 @@ class Split:
     def step(self, u: Array, sigma: float) -> None:
         self.grid.each_row(fields.reflect, self.t, self.q, u, sigma, ALPHA)
 
-    def distances(self, anchor: Array, sigma: float) -> tuple[float, float]:
-        """How far z and p have moved since t was `anchor`."""
-        dual = self.p - self.grid.project(anchor)
-        return float(np.linalg.norm(self.t - anchor - dual)) / sigma, float(np.linalg.norm(dual))
-
-
-def rescale(t: Array, p: Array, factor: float) -> None:
-    """Multiply the penalty in t = p + σz by `factor`."""
-    t[...] = p + float(factor) * (t - p)
-
 
 class SpectralADMM(Paced):
     """min ½‖Ku − f‖² + w TV(u). Where K'K is only bounded, a proximal term makes up the rest."""
 
     name = "CustomizedADMM"
+    remembered = (*Paced.remembered, "sigma")
     cost = 20
+    growth = 1.8
 
     def __init__(
         self, model: "Deblurring | Denoising", blur: Blur, start: Point | None, tol: float
@@ -60,26 +53,26 @@ class SpectralADMM(Paced):
         super().__init__([grid.packed, grid.field], tol)
         self.model, self.blur = model, blur
         f = model.normalised_data(np.float64)
-        self.balance(10 / (grid.norm * f.std()))
-        u, t = self.parts(self.v)
+        self.sigma = 10 / (grid.norm * float(f.std()))
+        u, t = self.parts()
         u[...] = f if start is None else model.normalised(start.x)
         if start is not None:
             t[...] = start.dual
-            grid.gradient(u, self.penalties[0], add_to=t)
+            grid.gradient(u, self.sigma, add_to=t)
         self.blurred_back = blur.adjoint(f)
         self.prepare()
 
     def prepare(self) -> None:
-        self.u, t = self.parts(self.v)
+        self.u, t = self.parts()
         self.predictor = self.u
         self.split = Split(self.model.grid, t)
         self.target = self.blurred_back.astype(self.v.dtype, copy=False)
-        stiffness = self.model.unit_weight * self.penalties[0] * self.blur.spectrum.laplacian
+        stiffness = self.model.unit_weight * self.sigma * self.blur.spectrum.laplacian
         self.inverse = (1 / (self.blur.power + stiffness)).astype(self.v.dtype)
 
     def advance(self, steps: int) -> None:
         grid, blur, weight = self.model.grid, self.blur, self.model.unit_weight
-        sigma = float(self.penalties[0])
+        sigma = self.sigma
         for _ in range(steps):
             if blur.exact:
                 right = grid.divergence(self.split.q, weight, plus=self.target)
@@ -95,12 +88,21 @@ class SpectralADMM(Paced):
             self.split.step(self.predictor, sigma)
         self.steps += steps
 
-    def distances(self) -> list[tuple[float, float]]:
-        return [self.split.distances(self.parts(self.anchor)[1], self.penalties[0])]
+    def forecast(self, assessment: Gap) -> float:
+        """A deblurring gap is loose until the slack is small enough to be worth its repair."""
+        return min(assessment.error, max(1.8 * assessment.slack, assessment.error / 100))
 
-    def set_penalties(self, penalties: Array) -> None:
-        rescale(self.split.t, self.split.p, penalties[0] / self.penalties[0])
-        self.penalties = penalties
+    def rebalance(self, assessment: Gap) -> None:
+        """A small penalty settles the edges first, and a larger one then flattens what is flat."""
+        if assessment.slack < max(self.tol / 4, assessment.error / 500):
+            factor = 0.5
+        elif assessment.slack > assessment.error / 100:
+            factor = (1 + self.stride / self.steps) ** 0.7
+        else:
+            return
+        t, p = self.split.t, self.split.p
+        t[...] = p + factor * (t - p)
+        self.sigma *= factor
         self.prepare()
 
     def candidate(self) -> Point:

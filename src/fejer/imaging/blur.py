@@ -1,12 +1,13 @@
 """Convolution on a grid, and a bound on K'K that the grid's transform makes diagonal."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
-import scipy.fft
 
 from fejer.core.arrays import Array
 from fejer.imaging.spectrum import Spectrum
+from fejer.operators.grids import Convolution
 
 
 class DiagonalBlur:
@@ -37,38 +38,20 @@ class MirroredBlur:
     exact = False
 
     def __init__(self, kernel: Array, spectrum: Spectrum) -> None:
-        self.spectrum, self.grid, self.axes = spectrum, spectrum.grid, spectrum.axes
+        self.spectrum, self.grid = spectrum, spectrum.grid
         images = _mirror_images(kernel)
         self.power = sum(np.abs(_response(image, spectrum.angles)) ** 2 for image in images)
         self.power /= sum(_alike(image, kernel) for image in images)
-
-        sizes = list(zip(self.grid.extent, kernel.shape, strict=True))
-        self.sources = [np.pad(np.arange(n), k // 2, "symmetric") for n, k in sizes]
-        self.padded = [scipy.fft.next_fast_len(n + k - 1, real=True) for n, k in sizes]
-        self.valid = (slice(None), *(slice(k - 1, n + k - 1) for n, k in sizes))
-        self.response = scipy.fft.rfftn(kernel, self.padded)
+        self.operator = Convolution(kernel, self.grid.extent)
 
     def apply(self, u: Array) -> Array:
-        u = self.grid.unfolded(u)
-        for axis, sources in zip(self.axes, self.sources, strict=True):
-            u = u.take(sources, axis)
-        return self._circular(u, self.response)[self.valid].reshape(self.grid.packed)
+        return self._each_channel(self.operator.apply, u)
 
     def adjoint(self, y: Array) -> Array:
-        u = np.zeros((len(y), *self.padded), y.dtype)
-        u[self.valid] = self.grid.unfolded(y)
-        u = self._circular(u, self.response.conj())
-        for axis, n, sources in zip(self.axes, self.grid.extent, self.sources, strict=True):
-            margin, u = (len(sources) - n) // 2, u.swapaxes(0, axis)
-            for outside in (*range(margin), *range(margin + n, len(sources))):
-                u[margin + sources[outside]] += u[outside]
-            u = u[margin : margin + n].swapaxes(0, axis)
-        return np.ascontiguousarray(u).reshape(self.grid.packed)
+        return self._each_channel(self.operator.adjoint, y)
 
-    def _circular(self, u: Array, response: Array) -> Array:
-        waves = scipy.fft.rfftn(u, self.padded, self.axes, workers=self.grid.threads)
-        waves *= response
-        return scipy.fft.irfftn(waves, self.padded, self.axes, workers=self.grid.threads)
+    def _each_channel(self, action: Callable[[Array], Array], u: Array) -> Array:
+        return np.array([action(channel) for channel in self.grid.unfolded(u)]).reshape(u.shape)
 
 
 Blur = DiagonalBlur | MirroredBlur

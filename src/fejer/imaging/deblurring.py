@@ -1,7 +1,7 @@
 """Deblurring with a known kernel."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -11,14 +11,15 @@ from fejer.core.arrays import Array, one_of, positive, real_array
 from fejer.core.errors import InputError
 from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
-from fejer.imaging.admm import SpectralADMM
+from fejer.imaging.admm import ALPHA, SpectralADMM
 from fejer.imaging.blur import blur_by
 from fejer.imaging.grid import Grid
-from fejer.imaging.model import ImageModel, ImageResult, RunOptions, checked_image, gap_between
+from fejer.imaging.model import Gap, ImageModel, ImageResult, RunOptions, checked_image
 from fejer.imaging.noise import noise_level
 from fejer.imaging.spectrum import Spectrum
 
 _MOST_REPAIRS = 30
+_CG_STEPS = 8
 
 
 def deblur(
@@ -101,12 +102,11 @@ class Deblurring(ImageModel):
         u, p = self.normalised(grid.pack(point.x)), grid.pack(point.dual).astype(np.float64)
         misfit, tv = self._blur.apply(u) - self._f, grid.variation(u, p)
         primal = float(np.vdot(misfit, misfit)) / 2 + weight * tv.total
-        dual = 0.0
-        if primal > 0:
-            room = tol * primal - weight * (tv.total - tv.pairing)
-            reach = 1 + room / (weight * tv.total) if room > 0 and tv.total else math.inf
-            dual = self._lower_bound(misfit, p, reach)
-        return Assessment(primal * self.data_scale * self.data_scale, gap_between(primal, dual))
+        slack = weight * tv.slack
+        # The gap comes to about 1.4 times the slack, plus (reach − 1) · weight · TV.
+        room = (tol * primal - 1.4 * slack) / (weight * tv.total or math.inf)
+        dual = self._lower_bound(misfit, p, 1 + room if room > tol / 20 else math.inf)
+        return Gap.between(primal * self.data_scale * self.data_scale, primal, dual, slack)
 
     def _lower_bound(self, y: Array, p: Array, wanted_reach: float) -> float:
         """The dual objective −½‖y‖² − ⟨y, f⟩, at a point near (y, p) that is exactly feasible.
@@ -115,27 +115,45 @@ class Deblurring(ImageModel):
         p's reach is as small as wanted; shrinking the pair does the rest.
         """
         grid, blur, weight = self.grid, self._blur, self.unit_weight
-        sigma = 6 / grid.norm
+        sigma = 3 / grid.norm
         inverse = 1 / (blur.power + weight * sigma * blur.spectrum.laplacian)
-        shift, pull, reach = np.zeros_like(y), blur.adjoint(y), math.inf
-        for repairs in range(_MOST_REPAIRS):
-            if repairs:
-                p *= 1 - 1.9 * np.maximum(1 - 1 / np.maximum(grid.lengths(p), 1), 0)
-            step = blur.spectrum.filtered(
-                grid.divergence(p, -weight, pull), inverse, overwrite=True
-            )
+        shift, pull = np.zeros_like(y), blur.adjoint(y)
+        reaches: list[float] = []
+        while True:
+            step = self._solve(grid.divergence(p, -weight, plus=pull), inverse, weight * sigma)
             shift += step
             grid.gradient(step, -sigma, add_to=p)
             if blur.exact:
                 pull = grid.divergence(p, weight)
-            else:
-                mended = y - blur.apply(shift)
-                pull = blur.adjoint(mended - mended.mean(axis=(1, 2), keepdims=True))
+            else:  # p takes up what the inexact solve has left
+                pull = blur.adjoint(_centred(y - blur.apply(shift)))
                 p += blur.spectrum.field_with_divergence(grid.divergence(p, -1, pull / weight))
-            before, reach = reach, float(grid.lengths(p).max())
-            if reach <= wanted_reach or (repairs > 2 and reach - 1 > 0.9 * (before - 1)):
+            lengths = grid.lengths(p)
+            reaches.append(float(lengths.max()))
+            hopeless = len(reaches) > 3 and reaches[-1] - 1 > 0.7 * (reaches[-4] - 1)
+            if not reaches[-1] > wanted_reach or hopeless or len(reaches) == _MOST_REPAIRS:
                 break
-        y = y - blur.apply(shift)
-        y -= y.mean(axis=(1, 2), keepdims=True)
-        y /= max(reach, 1)
+            p *= 1 - ALPHA + ALPHA / np.maximum(lengths, 1)
+        y = _centred(y - blur.apply(shift)) / max(reaches[-1], 1)
         return -float(np.vdot(y, y / 2 + self._f))
+
+    def _solve(self, right: Array, inverse: Array, stiffness: float) -> Array:
+        """(K'K + stiffness · ∇'∇)⁻¹ right: by `inverse` alone, or by a few conjugate gradients."""
+        grid, blur = self.grid, self._blur
+        if blur.exact:
+            return blur.spectrum.filtered(right, inverse, overwrite=True)
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        def flat(action: Callable[[Array], Array]) -> LinearOperator:
+            shape = (grid.size, grid.size)
+            return LinearOperator(shape, lambda u: action(u.reshape(grid.packed)), dtype=float)
+
+        system = flat(
+            lambda u: grid.divergence(grid.gradient(u), -stiffness, blur.adjoint(blur.apply(u)))
+        )
+        guess = flat(lambda u: blur.spectrum.filtered(u, inverse))
+        return cg(system, right.ravel(), maxiter=_CG_STEPS, M=guess)[0].reshape(grid.packed)
+
+
+def _centred(y: Array) -> Array:
+    return y - y.mean(axis=(1, 2), keepdims=True)

@@ -23,6 +23,10 @@ class Variation(NamedTuple):
     pairing: float  # ⟨p, ∇u⟩, which is at most TV(u) times the reach
     reach: float  # the largest length of p
 
+    @property
+    def slack(self) -> float:
+        return self.total - self.pairing
+
 
 class Grid:
     """Converts between a user's arrays and the kernels' u[channel, row, x].

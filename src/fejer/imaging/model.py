@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any, TypedDict
+from typing import Any, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from fejer.core.arrays import Array, real_array
 from fejer.core.errors import InputError
 from fejer.core.iteration import Iteration, Method, Model, Plan
 from fejer.core.loop import Callback, Settings, run
-from fejer.core.problem import Point, as_point
+from fejer.core.problem import Assessment, Point, as_point
 from fejer.core.result import Result, Status
 from fejer.imaging.grid import Grid
 
@@ -89,9 +89,7 @@ class ImageModel(Model):
         return Point(grid.pack(x), grid.sealed(grid.pack(p)))
 
     def normalised(self, x: Array, dtype: Any = np.float64) -> Array:
-        u = x - self.offset
-        u /= self.scale
-        return u.astype(dtype, copy=False)
+        return np.divide(x - self.offset, self.scale, out=np.empty(x.shape, dtype))
 
     def denormalised(self, u: Array) -> Array:
         x = np.multiply(u, self.scale, dtype=np.float64)
@@ -120,9 +118,21 @@ class ImageModel(Model):
         return ImageResult._extend(result, x=image, image=image, weight=weight)
 
 
-def gap_between(primal: float, dual: float) -> dict[str, float]:
-    """The residuals of a model whose objective is never negative."""
-    return {"gap": abs(primal - dual) / primal if primal else 0.0}
+@dataclass(slots=True)
+class Gap(Assessment):
+    """A relative duality gap, and the part of it by which ⟨p, ∇u⟩ falls short of TV(u).
+
+    Longer dual steps close that slack, and longer primal steps close the rest.
+    """
+
+    slack: float = 0.0
+
+    @classmethod
+    def between(cls, objective: float, primal: float, dual: float, slack: float = 0) -> Self:
+        """From figures in any one unit, for a primal objective that is never negative."""
+        if primal == 0:
+            return cls(objective, {"gap": 0.0})
+        return cls(objective, {"gap": abs(primal - dual) / primal}, slack=slack / primal)
 
 
 class _ClosedForm(Iteration):

@@ -9,7 +9,7 @@ from fejer.core.arrays import Array
 from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
 from fejer.imaging.grid import Grid
-from fejer.imaging.model import ImageModel, gap_between
+from fejer.imaging.model import Gap, ImageModel
 from fejer.imaging.primal_dual import Relaxed
 from fejer.imaging.terms import measure_term
 
@@ -75,4 +75,4 @@ class Pointwise(ImageModel):
         # The dual function is concave, and zero at p = 0: dividing by p's reach keeps the bound.
         dual = (fit - excess + weight * tv.pairing) / max(tv.reach, 1)
         primal = fit + weight * tv.total
-        return Assessment(self.objective(primal), gap_between(primal, dual))
+        return Gap.between(self.objective(primal), primal, dual, weight * tv.slack)

@@ -9,6 +9,7 @@ import numpy as np
 from fejer.core.arrays import Array
 from fejer.core.problem import Point
 from fejer.core.threads import in_parts
+from fejer.imaging.model import Gap
 from fejer.imaging.pacing import Paced
 from fejer.imaging.sweep import sweep
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 CACHE_BYTES = 2**20  # that the slabs of one pass should fit in
 STEPS_PER_PASS = (4, 32)
+_THINNEST_STRIP = 16
 
 
 class _Swept(Paced):
@@ -35,7 +37,7 @@ class _Swept(Paced):
         """τ, σ, θ and α for each of the next steps."""
 
     def prepare(self) -> None:
-        self.u, self.p = self.parts(self.v)
+        self.u, self.p = self.parts()
         self.f = self.model.normalised_data(self.v.dtype)
         self.leap = np.empty_like(self.u)
 
@@ -44,7 +46,7 @@ class _Swept(Paced):
         slabs = grid.extent[0] if grid.rows > 1 else 1
         fitting = CACHE_BYTES * slabs // (self.v.nbytes + 2 * self.u.nbytes)
         per_pass = min(max(fitting, STEPS_PER_PASS[0]), STEPS_PER_PASS[1])
-        strips = max(1, min(grid.threads, slabs // (4 * STEPS_PER_PASS[0])))
+        strips = max(1, min(grid.threads, slabs // _THINNEST_STRIP))
         if strips > 1:
             per_pass = min(per_pass, slabs // (4 * strips))
         for batch in np.array_split(self.schedule(steps), math.ceil(steps / per_pass)):
@@ -63,10 +65,6 @@ class _Swept(Paced):
         for seam in in_parts(strip, slabs, strips)[1:]:
             sweep(*work, (seam, seam), (-1, 1))
 
-    def distances(self) -> list[tuple[float, float]]:
-        u, p = self.parts(self.v - self.anchor)
-        return [(float(np.linalg.norm(u)), float(np.linalg.norm(p)))]
-
     def candidate(self) -> Point:
         return self.model.point(self.model.denormalised(self.u), self.p)
 
@@ -76,8 +74,9 @@ class Accelerated(_Swept):
 
     name = "PDHG"
     remembered = (*Paced.remembered, "tau")
-    convexity = 0.4  # the true modulus is 1; counting on less of it takes fewer steps
-    tau = 2.0
+    convexity = 0.5  # the true modulus is 1; counting on less of it takes fewer steps
+    tau = 1.0
+    decay = 3.1
 
     def schedule(self, steps: int) -> Array:
         product = 1 / (self.model.unit_weight * self.model.grid.norm**2)
@@ -93,15 +92,23 @@ class Relaxed(_Swept):
     """For any data term. The last step before a check is not relaxed, so v is a predictor."""
 
     name = "CustomizedPPA"
+    remembered = (*Paced.remembered, "ratio")
     alpha = 1.9
+    growth = 0.6
 
     def __init__(self, model: "Pointwise", start: Point | None, tol: float) -> None:
         super().__init__(model, start, tol)
-        self.balance(model.step_ratio)
+        self.ratio = model.step_ratio
 
     def schedule(self, steps: int) -> Array:
-        ratio, norm = self.penalties[0], self.model.grid.norm
-        tau = 1 / (ratio * norm * self.model.unit_weight)
-        rows = np.tile([tau, ratio / norm, 1.0, self.alpha], (steps, 1))
+        norm = self.model.grid.norm
+        tau = 1 / (self.ratio * norm * self.model.unit_weight)
+        rows = np.tile([tau, self.ratio / norm, 1.0, self.alpha], (steps, 1))
         rows[-1, 3] = 1.0
         return rows
+
+    def rebalance(self, assessment: Gap) -> None:
+        """Aim at a slack that is a third of the gap."""
+        floor = 1e-3 * assessment.error
+        slack, rest = max(assessment.slack, floor), max(assessment.error - assessment.slack, floor)
+        self.ratio *= min(max((2 * slack / rest) ** (1 / 3), 0.5), 2.0)

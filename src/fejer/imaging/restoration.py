@@ -125,7 +125,7 @@ class Denoising(Pointwise):
 
 class ImpulseDenoising(Pointwise):
     term = terms.ABSOLUTE
-    step_ratio = 10.0
+    step_ratio = 12.0
 
     @property
     def unit_weight(self) -> float:
@@ -145,7 +145,7 @@ class ImpulseDenoising(Pointwise):
 
 class Inpainting(Pointwise):
     term = terms.SQUARES
-    step_ratio = 10.0
+    step_ratio = 12.0
 
     def first_guess(self, f: Array) -> Array:
         return np.where(np.isnan(f), np.nanmean(f, axis=(1, 2), keepdims=True), f)

@@ -129,7 +129,7 @@ def _k_means(pixels: Array, labels: int) -> Array:
 class _Shares(Pointwise):
     """The gap is relative to the objective less each pixel's least cost, which no choice avoids."""
 
-    step_ratio = 3.0
+    step_ratio = 2.0
 
     def __init__(self, grid: Grid, data: Array, weight: float, unavoidable: float) -> None:
         super().__init__(grid, data, weight)

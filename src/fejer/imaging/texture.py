@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from fejer.core.arrays import Array, positive
 from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
-from fejer.imaging.admm import ALPHA, Split, rescale
+from fejer.imaging.admm import ALPHA, Split
 from fejer.imaging.grid import Grid
-from fejer.imaging.model import ImageModel, ImageResult, RunOptions, checked_image, gap_between
+from fejer.imaging.model import Gap, ImageModel, ImageResult, RunOptions, checked_image
 from fejer.imaging.pacing import Paced
 from fejer.imaging.spectrum import Spectrum
 
@@ -92,7 +92,7 @@ class CartoonTexture(ImageModel):
         p = grid.pack(point.dual).astype(np.float64)
         tv, bending = grid.variation(self.f, p), grid.variation(grid.divergence(p), p).total
         dual = tv.pairing / max(1, tv.reach, bending / self.weight)
-        return Assessment(primal * self.scale, gap_between(primal, dual))
+        return Gap.between(primal * self.scale, primal, dual)
 
 
 class TextureADMM(Paced):
@@ -103,6 +103,7 @@ class TextureADMM(Paced):
 
     name = "CustomizedADMM"
     cost = 30
+    growth = 1.0
 
     def __init__(self, model: CartoonTexture, start: Point | None, tol: float) -> None:
         grid = model.grid
@@ -110,30 +111,30 @@ class TextureADMM(Paced):
         self.model, self.spectrum = model, Spectrum(grid)
         contrast = grid.norm * float(model.f.std())
         stiffness = min(model.weight / grid.pixels, grid.norm**2) * grid.norm**2
-        self.balance(10 / contrast, 2 * stiffness / contrast)
+        self.sigma, self.beta = 10 / contrast, 2.5 * stiffness / contrast
         if start is not None:
-            t, s = self.parts(self.v)
+            t, s = self.parts()
             g, p = grid.sealed(start.x / model.scale), start.dual.astype(np.float64)
-            t[...] = grid.gradient(grid.divergence(g, -1, model.f), self.penalties[0]) + p
-            s[...] = grid.gradient(grid.divergence(p), 1 / self.penalties[1], add_to=g)
+            t[...] = grid.gradient(grid.divergence(g, -1, model.f), self.sigma) + p
+            s[...] = grid.gradient(grid.divergence(p), 1 / self.beta, add_to=g)
         self.prepare()
 
     def prepare(self) -> None:
-        t, self.s = self.parts(self.v)
+        t, self.s = self.parts()
         self.split, self.f = Split(self.model.grid, t), self.model.f.astype(self.v.dtype)
-        self.kept, self.level = self._cut(self.s, 0.0)
-        ratio = self.penalties[1] / self.penalties[0]
+        self._cut(0.0)
+        ratio = self.beta / self.sigma
         self.inverse = (1 / (ratio + self.spectrum.laplacian**2)).astype(self.v.dtype)
         self.inverse.flat[0] = 0  # a constant has no gradient, and would only cost digits
 
-    def _cut(self, s: Array, guess: float) -> tuple[Array, float]:
-        """The prox of (weight / β) · max |s| as a factor for each length, and the largest left."""
-        lengths = self.model.grid.lengths(s)
-        level = _water_level(lengths, self.model.weight / float(self.penalties[1]), guess)
-        return level / np.maximum(lengths, level or 1), level
+    def _cut(self, guess: float) -> None:
+        """The prox of (weight / β) · max |s| is s · kept, whose largest length is `level`."""
+        lengths = self.model.grid.lengths(self.s)
+        self.level = _water_level(lengths, self.model.weight / self.beta, guess)
+        self.kept = self.level / np.maximum(lengths, self.level or 1)
 
     def advance(self, steps: int) -> None:
-        grid, s, sigma = self.model.grid, self.s, float(self.penalties[0])
+        grid, s, sigma = self.model.grid, self.s, self.sigma
         for _ in range(steps):
             # The linear step has the solution g = (2h − s) + ∇φ.
             u = grid.divergence(s * (2 * self.kept - 1), -1, plus=self.f)
@@ -142,20 +143,8 @@ class TextureADMM(Paced):
             self.split.step(grid.divergence(grid.gradient(phi), -1, plus=u), sigma)
             s *= 1 + ALPHA * (self.kept - 1)
             grid.gradient(phi, ALPHA, add_to=s)
-            self.kept, self.level = self._cut(s, self.level)
+            self._cut(self.level)
         self.steps += steps
-
-    def distances(self) -> list[tuple[float, float]]:
-        t, s = self.parts(self.anchor)
-        primal = self.s * self.kept - s * self._cut(s, self.level)[0]
-        dual = self.penalties[1] * np.linalg.norm(self.s - s - primal)
-        return [self.split.distances(t, self.penalties[0]), (float(np.linalg.norm(primal)), dual)]
-
-    def set_penalties(self, penalties: Array) -> None:
-        rescale(self.split.t, self.split.p, penalties[0] / self.penalties[0])
-        rescale(self.s, self.s * self.kept, self.penalties[1] / penalties[1])
-        self.penalties = penalties
-        self.prepare()
 
     def candidate(self) -> Point:
         model = self.model
