@@ -98,7 +98,7 @@ def _draw(path: Path, network: "Network", result: "Assignment", tol: float, titl
     from fejer.io.text import warn
 
     if mapped_links(network).any():
-        plot_flows(path, network, result.flow, title)
+        plot_flows(path, network, result.flow, result.cost, title)
     else:
         warn(path, "no link has coordinates (see --nodes), so this shows the gap and not a map")
         common.save_plot(path, result, tol, title)

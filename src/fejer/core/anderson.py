@@ -9,7 +9,7 @@ from fejer.core.iteration import Iteration, Snapshot
 from fejer.core.problem import Assessment, Point
 
 _REGULARIZATION = 1e-10
-_GROWTH = 1.0
+_GROWTH = 2.0  # a mixed point is undone if its step is this much longer than the one before
 _LEAP_BUDGET = 1e6
 _LEAP_DECAY = 1.01
 
@@ -17,30 +17,29 @@ _LEAP_DECAY = 1.01
 class Mixed(Iteration):
     """Moves v to the combination of the last `memory` steps that would move least.
 
-    Each `period` steps of `inner` count as one. They must depend on v alone, and write it in
-    place. If `inner` has `weights`, they multiply every move before it is measured. If it has a
-    `penalty`, a change in that empties the memory; the weights may change only with it.
+    A step of `inner` must depend on v alone, and write it in place. If `inner` has `weights`, they
+    multiply every move before it is measured. If it has a `penalty`, a change in that empties the
+    memory; the weights may change only with it.
 
-    There are two safeguards. A mixed point is undone if it moves more than the one before. And the
-    leaps away from the plain iterates have a finite sum, so a Fejér monotone method stays
-    quasi-Fejér, and converges.
+    There are two safeguards. A mixed point whose next step is long is undone. And the leaps away
+    from the plain iterates have a finite sum, so a Fejér monotone method stays quasi-Fejér, and
+    converges.
     """
 
     remembered = (
-        *("moves", "images", "gram", "move", "image", "before", "phase"),
+        *("moves", "images", "gram", "move", "image"),
         *("stored", "length", "first_length", "leaps", "on_trial", "penalty"),
     )
 
-    def __init__(self, inner: Iteration, memory: int = 10, period: int = 1) -> None:
-        self.inner, self.period = inner, period
+    def __init__(self, inner: Iteration, memory: int = 10) -> None:
+        self.inner = inner
         self.name, self.v = inner.name, inner.v
         self.stride, self.patience, self.keeps_best = inner.stride, inner.patience, inner.keeps_best
         size = inner.v.size
         # Differences between successive steps, in a ring: of T(v) − v, and of T(v).
         self.moves, self.images = np.zeros((2, min(memory, size), size), like=inner.v)
         self.gram = np.zeros((len(self.moves), len(self.moves)))
-        self.move, self.image, self.before = np.zeros((3, size), like=inner.v)
-        self.phase = 0
+        self.move, self.image = np.zeros((2, size), like=inner.v)
         self.stored = -1  # differences so far; −1 until there is a step to subtract
         self.length = self.first_length = 0.0
         self.leaps = 0
@@ -49,12 +48,10 @@ class Mixed(Iteration):
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
-            if self.phase == 0:
-                self.before[...] = self.v
+            before = self.v.copy()
             self.inner.advance(1)
-            self.phase = (self.phase + 1) % self.period
-            if self.phase == 0:
-                self._mix(self._weighted(self.v - self.before))
+            with np.errstate(over="ignore", invalid="ignore"):  # the loop reports divergence
+                self._mix(self._weighted(self.v - before))
 
     def _weighted(self, move: Array) -> Array:
         return move * getattr(self.inner, "weights", 1.0)
@@ -103,6 +100,7 @@ class Mixed(Iteration):
     def observe(self, assessment: Assessment) -> None:
         self.inner.observe(assessment)
         self.stride, self.exhausted = self.inner.stride, self.inner.exhausted
+        self.patience = self.inner.patience
 
     def snapshot(self) -> Snapshot:
         return self.inner.snapshot() | {f"mixing.{k}": v for k, v in super().snapshot().items()}

@@ -10,8 +10,6 @@ from fejer.io.plots import figure
 from fejer.io.text import FilePath
 from fejer.traffic.network import Network
 
-_FULLEST = 1.5  # the flow over capacity at which the colours end
-
 
 def write_tntp_flows(path: FilePath, rows: Iterable[tuple[float, ...]]) -> None:
     """Write (tail, head, flow, cost) of each link in the layout of the published _flow files."""
@@ -25,15 +23,15 @@ def mapped_links(network: Network) -> Array:
     return np.isin([network.tail, network.head], list(network.coordinates)).all(axis=0)
 
 
-def plot_flows(path: FilePath, network: Network, flow: Array, title: str) -> None:
-    """Draw each link on its right-hand side, as wide as its flow and coloured by how full it is."""
+def plot_flows(path: FilePath, network: Network, flow: Array, cost: Array, title: str) -> None:
+    """Draw each link on its right-hand side, as wide as its flow and coloured by its delay."""
     shown = mapped_links(network)
     start, end = (
         np.array([network.coordinates[node] for node in nodes[shown].tolist()])
         for nodes in (network.tail, network.head)
     )
-    flow, capacity = flow[shown], network.capacity[shown]
-    fullness = np.divide(flow, capacity, out=np.zeros_like(flow), where=capacity > 0)
+    flow, free = flow[shown], network.free_flow_time[shown]
+    slowness = np.divide(cost[shown], free, out=np.ones_like(flow), where=free > 0)
     lengths = np.hypot(*(end - start).T)[:, None]
     right = (end - start)[:, ::-1] * [1, -1] / np.where(lengths > 0, lengths, 1)
     width = 0.14 * np.median(lengths) * (0.05 + flow / (flow.max() or 1))
@@ -42,9 +40,10 @@ def plot_flows(path: FilePath, network: Network, flow: Array, title: str) -> Non
     with figure(path, title) as axes:
         from matplotlib.collections import PolyCollection
 
-        roads = PolyCollection(list(bands), array=fullness, cmap="plasma_r", clim=(0, _FULLEST))
+        roads = PolyCollection(list(bands), array=slowness, cmap="plasma_r")
+        roads.set_clim(1, max(1.1, np.quantile(slowness, 0.98)))
         axes.add_collection(roads)
         axes.autoscale()
         axes.set_aspect("equal")
         axes.set_axis_off()
-        axes.figure.colorbar(roads, label="flow / capacity (width shows flow)", extend="max")
+        axes.figure.colorbar(roads, label="cost / free-flow time (width shows flow)", extend="max")

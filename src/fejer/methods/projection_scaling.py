@@ -17,7 +17,7 @@ from fejer.problems.vi import VI
 _PROBES = 6
 _PROBE_SIZE = 1e-3
 _MOST_ROUNDS = 8
-_EVEN_ENOUGH = 10.0  # the spread of row lengths that is left alone
+_EVEN_ENOUGH = 7.0  # the spread of row lengths that is left alone
 _NOISE = 1.5  # a factor that probes cannot tell from 1
 _LARGEST_MOVE = 1e4
 
@@ -46,15 +46,16 @@ def equilibrated(problem: VI, oracle: Oracle, w: Array, ease: Array, age: int) -
             np.abs(excess) - np.log(_NOISE), 0, np.log(_LARGEST_MOVE)
         )
         better = oracle.admissible(ease * np.exp(-excess))
-        moves = np.log(better / ease)
-        if np.quantile(moves, 0.9) - moves.min() < np.log(
-            _EVEN_ENOUGH / _NOISE
-        ) and moves.max() < np.log(10 * _EVEN_ENOUGH):
-            if changed:
-                ease = better / typical
-            break
+        if _is_slight(better / ease):
+            return better / typical if changed else None
         ease, changed = better / typical, True
     return ease if changed else None
+
+
+def _is_slight(factors: Array) -> bool:
+    """One long row holds back every step. A lone short one may be a probe's bad luck."""
+    spread = np.quantile(factors, 0.9) / factors.min()
+    return bool(spread < _EVEN_ENOUGH and factors.max() < 10 * _EVEN_ENOUGH)
 
 
 def _row_lengths(squares: Any, ease: Array) -> Array:

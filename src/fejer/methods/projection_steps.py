@@ -24,7 +24,8 @@ _DEEPEST_CUT = 0.1
 _SLACK, _SLACK_WHEN_MIXED, _FAR_TOO_SHORT = 0.4, 0.1, 1e-3  # ratios below which β is raised
 _LINEAR_BOUND = 2.0
 _RESCALE_AT = (0, 30, 300, 3000)  # F's slopes change on the way; the metric may do so only so often
-_RUNAWAY = 1e100
+_RUNAWAY = 1e120  # for β, and for ‖u‖²
+_PATIENCE_WITHOUT_THEORY = 1000
 _UNKNOWNS_BETWEEN_CHECKS = 10**7
 
 
@@ -59,6 +60,9 @@ class Steps(Iteration):
     def advance(self, steps: int) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(steps):
+                self.exhausted = not self.predictor @ self.predictor < _RUNAWAY
+                if self.exhausted:
+                    return
                 if self.rules.scaling and self.taken in _RESCALE_AT:
                     self._rescale()
                 self.step()
@@ -68,7 +72,7 @@ class Steps(Iteration):
         scaled = equilibrated(self.problem, self.oracle, self.predictor, self.ease, self.taken)
         if scaled is not None:
             self._set_ease(scaled)
-            self.penalty, self.wait = 0.5 if self.penalty != 0.5 else 0.6, 1
+            self.penalty, self.wait = 0.5, 1  # the rows now have a length of about 1
 
     def _set_ease(self, ease: Array) -> None:
         self.ease, self.weights = ease, ease**-0.5
@@ -107,7 +111,8 @@ class Steps(Iteration):
     def observe(self, assessment: Assessment) -> None:
         longest = min(100, max(4, _UNKNOWNS_BETWEEN_CHECKS // self.v.size))
         self.stride = self.rules.check_every or min(1 + self.taken // 16, longest)
-        self.exhausted = not np.abs(self.predictor).max() < _RUNAWAY
+        if self.oracle.witnesses:
+            self.patience = _PATIENCE_WITHOUT_THEORY
 
     def restore(self, snapshot: Snapshot) -> None:
         super().restore(snapshot)
@@ -140,7 +145,7 @@ class NonlinearSteps(Steps):
         if self.rules.mixed and self.oracle.domain.is_set:  # F may not be defined outside
             self.v[:] = self.oracle.prox(self.v, self.ease)
         self.at_v = self.oracle.evaluate(self.v)
-        while not np.isfinite(self.at_v).all() and self.oracle.failures < 1000:
+        if not np.isfinite(self.at_v).all():
             self.oracle.forgive(self.at_v)
             self.v[:] = self.predictor
             self.at_v = self.oracle.evaluate(self.v)

@@ -51,13 +51,13 @@ class LCP(VI):
         return self.M.apply(x) + self.q
 
     def _seek_proof(self, oracle: Oracle, point: Point, assessment: Assessment) -> None:
-        """Without a solution, x runs off along a certificate, and −F(x) comes to point along one."""
+        """With no solution, x runs off along a certificate, and −F(x) comes to point along one."""
         if self.constraints or (M := self.M.matrix()) is None:
             return
         box = self.domain
-        least, most = np.where(box.lower == -np.inf, -1, 0), np.where(box.upper == np.inf, 1, 0)
+        least, most = (np.where(np.isinf(bound), bound, 0) for bound in (box.lower, box.upper))
         for guess in (point.x, -oracle.evaluate(point.x)):
-            ray = np.clip(guess, np.where(least, -np.inf, 0), np.where(most, np.inf, 0))
+            ray = np.clip(guess, least, most)
             if not 0 < (size := np.abs(ray).max()) < np.inf:
                 continue
             ray = np.where(np.abs(ray) > _NEGLIGIBLE * size, ray / size, 0.0)

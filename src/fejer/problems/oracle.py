@@ -17,6 +17,7 @@ from fejer.operators.base import Operator
 _MOST_FAILURES = 60
 _CLEAR_ANGLE = 1e-3  # a cosine this far below zero is beyond the error of any fair F
 _ROUNDING = 1e-6  # and so is this share of F's size, even in single precision
+_CLEAR_MOVE = 1e-3  # of the point's length; a shorter move may show only noise
 
 
 class Constraints(NamedTuple):
@@ -122,7 +123,7 @@ class Oracle:
         noise = _CLEAR_ANGLE * np.linalg.norm(change) + _ROUNDING * np.linalg.norm(at_u)
         if (
             move @ change < -noise * np.linalg.norm(move)
-            and np.linalg.norm(move) > _CLEAR_ANGLE * np.linalg.norm(u)
+            and np.linalg.norm(move) > _CLEAR_MOVE * np.linalg.norm(u)
             and np.isfinite(self.domain.value(first) + self.domain.value(second))
         ):
             self.witnesses = first, second
