@@ -151,6 +151,7 @@ class Fused(Iteration):
         worthwhile = error > self.goal and (self._cheap or (tuning.recovering and fast))
         self.exhausted = error <= self.enough and not worthwhile
         self.error, self.checked_at = error, tuning.steps
+        tuning.hear(**assessment.residuals)
         self.stride = tuning.stride(self.goal, self.longest_stride)
 
     def snapshot(self) -> Snapshot:

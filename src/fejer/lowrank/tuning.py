@@ -11,6 +11,7 @@ _FREE_STEPS = 60  # after these the moves of β die out, as convergence needs
 _MEMORY = 4  # steps for which a rise in rank counts as growth
 _CAUTION = 0.3  # the gap is usually a few times the misfit
 _SHORTEST_STRIDE = 5
+_LAG, _LARGEST_BALANCE = 30, 4
 
 
 class Outcome(NamedTuple):
@@ -36,6 +37,7 @@ class Tuning:
     movement: float = math.inf
     misfit: float = 1.0  # an estimate of the problem's own
     decay: float = 0.0  # of the logarithm of the misfit in a step, smoothed
+    balance: float = 1.0  # the ratio of the residuals that β is steered to
 
     @property
     def growing(self) -> bool:
@@ -69,8 +71,15 @@ class Tuning:
         """A small move toward residuals in balance."""
         ratio = outcome.primal / outcome.dual if outcome.dual else math.inf
         least = _RAMP if self.growing and self.steps < _RAMP_STEPS else _LEAST_MOVE
-        move = min(max(ratio ** (0.3 if self.recovering else 0.15), least), _LARGEST_MOVE)
+        move = min(
+            max((ratio / self.balance) ** (0.3 if self.recovering else 0.15), least), _LARGEST_MOVE
+        )
         return move ** min(1, (_FREE_STEPS / self.steps) ** 1.1)
+
+    def hear(self, gap: float, misfit: float) -> None:
+        """A gap far above the misfit is the multiplier's doing, and calls for a smaller β."""
+        lagging = gap > _LAG * misfit
+        self.balance = min(max(self.balance * (2 if lagging else 0.5), 1), _LARGEST_BALANCE)
 
     def stride(self, tol: float, longest: int) -> int:
         """Steps until the misfit, falling as it has, is well within `tol`."""
