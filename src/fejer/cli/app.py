@@ -4,25 +4,20 @@ import gc
 import io
 import sys
 import warnings
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 import fejer
+from fejer.cli.background import background
+from fejer.cli.game import game
+from fejer.cli.imaging import deblur, decompose, denoise, inpaint, segment
+from fejer.cli.rpca import rpca
+from fejer.cli.solve import solve
+from fejer.cli.traffic import traffic
 from fejer.core import compiling
 from fejer.core.errors import InputError, MissingExtra
 from fejer.io.text import printable
-
-_COMMANDS = {
-    "solve": ["solve"],
-    "imaging": ["denoise", "deblur", "inpaint", "decompose", "segment"],
-    "background": ["background"],
-    "rpca": ["rpca"],
-    "game": ["game"],
-    "traffic": ["traffic"],
-}
 
 app = typer.Typer(
     add_completion=False,
@@ -43,10 +38,9 @@ def _fejer(
         raise typer.Exit
 
 
-for _module, _names in _COMMANDS.items():
-    if find_spec(f"fejer.cli.{_module}"):
-        for _name in _names:
-            app.command()(getattr(import_module(f"fejer.cli.{_module}"), _name))
+_IMAGING = denoise, deblur, inpaint, decompose, segment
+for _command in solve, *_IMAGING, background, rpca, game, traffic:
+    app.command()(_command)
 
 
 def run(arguments: list[str]) -> int:

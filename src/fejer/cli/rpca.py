@@ -28,7 +28,7 @@ def rpca(
     ] = None,
     tol: Annotated[
         float | None,
-        typer.Option(help="Relative tolerance: by default 1e-4, or less if the split is exact."),
+        typer.Option(help="Relative tolerance: by default 5e-4, and less where that is cheap."),
     ] = None,
     time_limit: TimeLimit = None,
     low_rank: Annotated[

@@ -13,7 +13,7 @@ from typing import Any
 
 from fejer.core import limits
 from fejer.core.errors import InputError, file_error
-from fejer.io.text import FilePath, quoted, read_bytes
+from fejer.io.text import FilePath, quoted
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -26,12 +26,8 @@ def is_mat(data: bytes) -> bool:
     return data[126:128] in (b"IM", b"MI") and data[124:126] in (b"\0\1", b"\1\0", b"\0\2", b"\2\0")
 
 
-def read_mat(path: FilePath) -> dict[str, Any]:
-    """The file's numeric variables by name, as NumPy arrays or SciPy sparse arrays."""
-    return parse_mat(read_bytes(path), path)
-
-
 def parse_mat(data: bytes, path: FilePath) -> dict[str, Any]:
+    """The file's numeric variables by name, as NumPy arrays or SciPy sparse arrays."""
     from scipy import io as scipy_io
     from scipy import sparse
 
