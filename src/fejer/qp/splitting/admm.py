@@ -47,20 +47,34 @@ class _Split(NamedTuple):
     delta: float
 
 
+class Metric(NamedTuple):
+    beta: float
+    weight: Array
+    factors: Factors
+
+
 class FusedADMM(Fused):
     remembered = (*Fused.remembered, "weight", "moves", "factorized_at")
 
-    def __init__(self, method: CustomizedADMM, program: Program, start: Point | None) -> None:
+    def __init__(
+        self,
+        method: CustomizedADMM,
+        program: Program,
+        start: Point | None,
+        earlier: "FusedADMM | None" = None,
+    ) -> None:
+        """`earlier`, on a program with the same pattern, passes on its β and its ordering."""
         P, q, A, l, u, lb, ub = program
         lower, upper = np.concatenate((lb, l)), np.concatenate((ub, u))
-        self.split = _Split(q, lower, upper, *np.empty((2, lower.size)), float(method.delta))
-        self.system, self.reweighs = System(P, A, l.size), method.scales
-        self.moves = self.factorized_at = 0
+        rho, reciprocal = np.empty((2, lower.size))
+        self.split = _Split(q, lower, upper, rho, reciprocal, float(method.delta))
+        self.system = System(P, A, l.size, earlier.system if earlier else None)
+        self.reweighs, self.moves, self.factorized_at = method.scales, 0, 0
         self._proposal: Array | None = None
-        if not self._factorize(method.beta or 1.0, self._pinned(np.ones(lower.size))):
+        if not self.factorize(earlier.beta if earlier else method.beta or 1.0, np.ones(rho.size)):
             raise InputError("CustomizedADMM cannot factorize: is P convex, and beta not extreme?")
-        work = 2 * self.factors.L.value.size + 10 * lower.size
-        super().__init__(method, program, np.zeros(2 * lower.size), work)
+        work = 2 * self.metric.factors.L.value.size + 10 * rho.size
+        super().__init__(method, program, np.zeros(2 * rho.size), work)
         self.move_to(start)
 
     def move_to(self, start: Point | None) -> None:
@@ -74,19 +88,26 @@ class FusedADMM(Fused):
         np.clip(z, self.split.lower, self.split.upper, out=z)
         self.predictor[...] = self.v
 
-    def _pinned(self, weight: Array) -> Array:
-        lower, upper = self.split.lower, self.split.upper
+    def factorize(self, beta: float, weight: Array) -> bool:
+        """Change to these penalties, unless rounding spoils their factors. Pins some weights."""
+        q, lower, upper, *_ = self.split
         weight[lower == upper] = _HEAVIEST
         weight[np.isinf(lower) & np.isinf(upper)] = 1 / _HEAVIEST
-        return weight
-
-    def _factorize(self, beta: float, weight: Array) -> bool:
-        n, rho = self.split.q.size, beta * weight
-        factors = self.system.factorize(rho[:n], 1 / rho[n:])
+        factors = self.system.factorize(beta * weight[: q.size], 1 / (beta * weight[q.size :]))
         if factors is not None:
-            self.beta, self.weight, self.factors = beta, weight, factors
-            self.split.rho[...], self.split.reciprocal[...] = rho, 1 / rho
+            self.adopt(Metric(beta, weight, factors))
         return factors is not None
+
+    def adopt(self, metric: Metric) -> None:
+        self.metric, self.beta, self.weight = metric, metric.beta, metric.weight
+        self.split.rho[...] = self.beta * self.weight
+        self.split.reciprocal[...] = 1 / self.split.rho
+
+    def start_adapting(self, steps: int) -> None:
+        """Forget earlier solves, and count `steps` as taken on the present factors."""
+        self.settle()
+        self.penalty, self.steps, self.moves, self.factorized_at = self.beta, steps, 0, 0
+        self.stride = self._next_stride()
 
     def next_penalty(self, penalty: float, anchor: Array, initial: float) -> float:
         if (self.steps - self.factorized_at) * self.work < _FACTORIZATION_SHARE * self.system.work:
@@ -97,11 +118,11 @@ class FusedADMM(Fused):
             root = np.sqrt(self.weight)
             ratio = (shares(dy / root) + _LEAST_SHARE) / (shares(dz * root) + _LEAST_SHARE)
             weight = self.weight * np.sqrt(ratio).clip(1 / limit, limit)
-            self._proposal = self._pinned(weight.clip(1 / _HEAVIEST, _HEAVIEST))
+            self._proposal = weight.clip(1 / _HEAVIEST, _HEAVIEST)
         return super().next_penalty(penalty, anchor, initial)
 
     def set_penalty(self, penalty: float) -> None:
-        self._factorize(penalty, self.weight if self._proposal is None else self._proposal)
+        self.factorize(penalty, self.weight if self._proposal is None else self._proposal)
         self._proposal, self.moves, self.factorized_at = None, self.moves + 1, self.steps
         super().set_penalty(self.beta)
 
@@ -115,7 +136,7 @@ class FusedADMM(Fused):
         return np.sqrt(np.concatenate((self.split.rho, self.split.reciprocal)))
 
     def take(self, schedule: Schedule) -> None:
-        _steps(self.split, self.factors, self.iterates, schedule)
+        _steps(self.split, self.metric.factors, self.iterates, schedule)
 
     def movement(self) -> float:
         dz, dy = self.difference.reshape(2, -1)

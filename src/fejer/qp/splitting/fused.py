@@ -10,6 +10,7 @@ from fejer.core.arrays import Array
 from fejer.core.corrections import RELAXED
 from fejer.core.iteration import Snapshot
 from fejer.core.jit import inlined, strict_kernel
+from fejer.core.penalty import toward_distance_ratio
 from fejer.core.problem import Assessment
 from fejer.core.restarts import Contraction
 from fejer.methods.splitting import Splitting
@@ -24,6 +25,7 @@ _FIRST_STRIDE = 20
 _STRIDE_SHARE = 0.06
 _LARGEST_MOVE = 10.0
 _FREE_MOVES = 200
+_LARGEST_LEAN = 3.0
 
 
 class Iterates(NamedTuple):
@@ -45,7 +47,7 @@ class Fused(Contraction):
     """A kernel that takes many steps in one call. `work` counts the cost of one step."""
 
     beta: float  # the penalty in use; `penalty` is the same, or None if it may not move
-    remembered: tuple[str, ...] = ("v", "predictor", "beta", "steps", "stride")
+    remembered: tuple[str, ...] = ("v", "predictor", "beta", "lean", "steps", "stride")
 
     def __init__(self, method: Splitting, program: Program, v: Array, work: int) -> None:
         self.name, self.alpha = method.name, method.step_length(RELAXED.alpha, 2.0, closed=False)
@@ -55,7 +57,7 @@ class Fused(Contraction):
         entries = program.A.value.size + program.P.value.size
         self._check_work = _WORK_OF_A_CHECK + 8 * entries + 20 * (program.q.size + program.l.size)
         self._check_every = method.check_every
-        self.steps = 0
+        self.steps, self.lean = 0, 1.0
         self.stride = self._next_stride()
 
     @abstractmethod
@@ -77,6 +79,14 @@ class Fused(Contraction):
 
     def observe(self, assessment: Assessment) -> None:
         self.stride = self._next_stride()
+        ratio = (assessment.residuals["primal"] + 1e-14) / (assessment.residuals["dual"] + 1e-14)
+        if ratio > 0:  # not NaN
+            self.lean = min(max(ratio**0.25, 1 / _LARGEST_LEAN), _LARGEST_LEAN)
+
+    def next_penalty(self, penalty: float, anchor: Array, initial: float) -> float:
+        """The common rule, leaning toward the side whose residual lags."""
+        primal, dual = self.distances(anchor)
+        return toward_distance_ratio(penalty, primal, self.lean * dual, initial)
 
     def _next_stride(self) -> int:
         """Balance the cost of checks against that of steps past the solution, or past a restart."""

@@ -40,11 +40,11 @@ from fejer.qp.splitting.fused import (
 )
 
 _MARGIN = 1.001  # keeps Q definite
-_HEAVIEST = 30.0
+_HEAVIEST = 100.0
 _LEAST_SHARE = 0.1
-_POWER = 0.5
+_POWER = 0.4
 _WORK_OF_A_THREAD = 400_000
-_BLOCK = 512  # entries that go through every pass of a half step while they are in the cache
+_BLOCK = 4096  # entries that go through every pass of a half step while they are in the cache
 
 
 class _Data(NamedTuple):

@@ -21,25 +21,18 @@ class Factors(NamedTuple):
 class System:
     """Keeps the ordering from one factorization to the next."""
 
-    def __init__(self, P: Columns, A: Columns, rows: int) -> None:
+    def __init__(self, P: Columns, A: Columns, rows: int, earlier: "System | None" = None) -> None:
+        """`earlier` has the same pattern, and gives up its ordering."""
         self._columns = P.start.size - 1
         triangle = _upper_triangle(P, transpose(A, rows))
         self._matrix = to_scipy(triangle, self._columns + rows)
         self._places = triangle.start[1:].astype(np.intp) - 1
         self._diagonal = triangle.value[self._places]
-        self._solver: Any = None
+        self._solver: Any = earlier._solver if earlier else None
         self.work = 0.0  # of a factorization, counted as the steps count theirs
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solver": None}
-
-    def take_values(self, other: "System") -> None:
-        """Become `other`, but keep the ordering if the two have the same pattern."""
-        mine, theirs = self._matrix, other._matrix
-        same = all(
-            map(np.array_equal, (mine.indptr, mine.indices), (theirs.indptr, theirs.indices))
-        )
-        vars(self).update(vars(other), _solver=self._solver if same else None)
 
     def factorize(self, upper: Array, lower: Array) -> Factors | None:
         """None if rounding, or a P that is not convex, has given a pivot the wrong sign."""

@@ -1,0 +1,190 @@
+"""`QPSolver`: one QP solved again and again as its data changes."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fejer.core.arrays import Array
+from fejer.core.errors import InputError
+from fejer.core.iteration import Iteration, Plan
+from fejer.core.jit import kernel
+from fejer.core.loop import Callback, Settings, run
+from fejer.core.problem import Point, as_point
+from fejer.core.result import Result, Status
+from fejer.qp import checks
+from fejer.qp.kkt import KKT
+from fejer.qp.problem import QP
+from fejer.qp.sizes import Sizes
+from fejer.qp.splitting.warm import WarmADMM
+
+_AFFORDABLE_WORK = 1e9  # of a factorization that is kept
+_LARGEST_DRIFT = 300.0
+
+
+class QPSolver:
+    """Keeps a factorization and the last solution from one solve to the next.
+
+    One solver serves one thread at a time; separate solvers run side by side. It can be pickled.
+
+    Args:
+        problem: the QP to begin with, which is never changed.
+        check_convexity: whether to test each new P.
+    """
+
+    def __init__(self, problem: QP, *, check_convexity: bool = True) -> None:
+        if not isinstance(problem, QP):
+            raise InputError(f"problem must be a fejer.QP, not {type(problem).__name__}")
+        self._problem, self._check_convexity = problem, check_convexity
+        self._reference = problem  # the last one whose sizes were worked out
+        self._warm: WarmADMM | None = None
+        self._has_new_matrices = True
+        self._last: Point | None = None  # where the next solve starts
+        self._warm_is_there = False
+
+    @property
+    def problem(self) -> QP:
+        """The QP as it now stands. A later update does not change this object."""
+        return self._problem
+
+    def update(
+        self,
+        *,
+        q: ArrayLike | None = None,
+        l: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        lb: ArrayLike | None = None,
+        ub: ArrayLike | None = None,
+        offset: float | None = None,
+        P: Any = None,
+        A: Any = None,
+    ) -> None:
+        """Replace the data that is given; shapes stay. If any of it is refused, nothing changes."""
+        old = self._problem
+        (m, n), changes = (old.l.size, old.q.size), dict[str, Any]()
+        if q is not None:
+            changes["q"] = checks.vector("q", q, n)
+        for names, lower, upper, size in ((("l", "u"), l, u, m), (("lb", "ub"), lb, ub, n)):
+            if lower is not None or upper is not None:
+                lower = getattr(old, names[0]) if lower is None else lower
+                upper = getattr(old, names[1]) if upper is None else upper
+                changes.update(zip(names, checks.bounds(names, lower, upper, size), strict=True))
+        if offset is not None:
+            changes["offset"] = float(checks.vector("offset", offset, 1)[0])
+        if P is not None:
+            changes["P"] = checks.symmetric(checks.matrix("P", P, n, n))
+        if A is not None:
+            changes["A"] = checks.matrix("A", A, n, m)
+        new = _changed(old, changes)
+        if P is None and A is None:
+            q = -new.q if new.maximize else new.q
+            new.program = old.program._replace(q=q, l=new.l, u=new.u, lb=new.lb, ub=new.ub)
+        else:
+            del new.program
+            if P is not None and new.P.nnz and self._check_convexity:
+                from fejer.qp.convexity import require_convex
+
+                require_convex(new.program, new.sizes, new.maximize)
+            self._reference, self._has_new_matrices = new, True
+        self._problem = new
+
+    def solve(
+        self,
+        *,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        start: Any = None,
+        warm: bool = True,
+        callback: Callback | None = None,
+        progress: bool = False,
+    ) -> Result:
+        """As `fejer.solve`. Without a `start` it goes on from the last solve, unless not `warm`."""
+        settings = Settings(tol, max_iter, time_limit, callback, progress)
+        problem = self._problem
+        if (point := as_point(start)) is not None:
+            x, y = problem.checked_start(point)
+            self._last, self._warm_is_there = Point(x, problem.sign * y), False
+        elif not warm:
+            self._last = None
+
+        iteration = self._warm_iteration(self._last) if self._last else None
+        self._warm_is_there = False
+        if iteration is None:
+            result = run(problem, problem.plan(None, self._last, tol), settings)
+        else:
+            judge = _changed(problem, {"sizes": self._safe_sizes()})
+            plan = Plan((), "a re-solve keeps the factorization")
+            plan.stages = _stages(iteration, judge, plan, tol)
+            result = run(judge, plan, settings)
+        if result.status in _WORTH_KEEPING and math.isfinite(result.objective):
+            self._last = Point(result.x.copy(), result.dual.copy())
+            self._warm_is_there = iteration is not None and not iteration.exhausted
+        return result
+
+    def _warm_iteration(self, start: Point) -> WarmADMM | None:
+        """None if there is no factorization worth keeping."""
+        program = self._problem.program
+        if self._has_new_matrices:
+            earlier, self._warm = self._warm, None
+            self._has_new_matrices = self._warm_is_there = False
+            if earlier and not earlier.has_pattern_of(program):
+                earlier = None
+            if earlier or KKT(program).is_within(_AFFORDABLE_WORK):
+                with contextlib.suppress(InputError):  # rounding spoilt the factorization
+                    self._warm = WarmADMM(program, self._problem.sign, earlier)
+        if self._warm is not None:
+            self._warm.load(program)
+            if not self._warm_is_there:
+                self._warm.move_to(start)
+        return self._warm
+
+    def _safe_sizes(self) -> Sizes:
+        """Floors for the residuals that are no more lenient than the problem's own sizes.
+
+        Working those out would take longer than a small re-solve. They are geometric means of the
+        data, so they have drifted from the reference's by no more than the data has.
+        """
+        old, new = self._reference, self._problem
+        if old is not new:
+            pairs = (old.l, new.l), (old.u, new.u), (old.lb, new.lb), (old.ub, new.ub)
+            primal = max([_drift(*pair) for pair in pairs if pair[0] is not pair[1]], default=1.0)
+            dual = 1.0 if old.q is new.q else _drift(old.q, new.q)
+            if (drift := max(primal, dual)) <= _LARGEST_DRIFT:
+                row, variable, cost, objective = old.sizes
+                return Sizes(row / drift, variable / drift, cost / drift, objective / drift**2)
+            self._reference = new
+        return new.sizes
+
+
+_WORTH_KEEPING = (Status.OPTIMAL, Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
+
+
+def _changed(problem: QP, changes: dict[str, Any]) -> QP:
+    """A shallow copy, without the sizes of the old data."""
+    new = object.__new__(type(problem))
+    vars(new).update(vars(problem), program=problem.program)
+    vars(new).pop("sizes", None)
+    vars(new).update(changes)
+    return new
+
+
+def _stages(warm: WarmADMM, judge: QP, plan: Plan, tol: float) -> Iterator[Iteration]:
+    yield warm
+    warm.exhausted = True
+    del judge.sizes
+    plan.choice = f"after {warm.steps:,} warm steps, a fresh solve was the cheaper way to finish"
+    yield from judge.plan(None, None, tol).stages
+
+
+@kernel
+def _drift(old: Array, new: Array) -> float:
+    """The largest factor by which an entry has shrunk; infinite if a zero or an infinity moved."""
+    worst = 1.0
+    for k in range(old.size):
+        if old[k] != new[k]:
+            ratio = abs(old[k] / new[k])
+            worst = max(worst, ratio if ratio > 0 else math.inf)
+    return worst
