@@ -80,7 +80,7 @@ def _decode(path: Path) -> Iterator[Any]:
         with container:
             stream = container.streams.best("video")
             if stream is None or stream.codec_context is None:
-                raise file_error(path, "this file has no video that FFmpeg can decode")
+                raise file_error(path, "it has no video that FFmpeg can decode, or is truncated")
             PIXELS.check(stream.codec_context.width * stream.codec_context.height, str(path))
             yield stream.frames or None
             count, seconds = 0, 0.0

@@ -44,7 +44,7 @@ class Fused(Iteration):
         m, n = problem.shape
         self.data = problem.working_copy(np.float32 if m * n >= _SINGLE_FROM else np.float64)
         self.v = np.zeros(self.layers * m * n, self.data.dtype)
-        beta = 2 * problem.weight / problem.typical
+        beta = 2 * min(problem.weight, 1) / problem.typical  # from weight 1 on, Y = 0
         self.tuning = Tuning(beta, beta)
         self.spectrum = Spectrum(np.zeros(1), np.full((n, 1), n**-0.5))
         self._shrinkage: Shrinkage | None = None

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_LARGEST_MOVE = 1.5  # of β in one step
+_LARGEST_MOVE = 1.5  # of β in a step, and only while the misfit is stuck: else it outruns λ
+_STUCK = 0.85  # of the last step's misfit
 _LEAST_MOVE = 0.93  # a faster fall would swell λ/β faster than the steps contract its error
 _RAMP, _RAMP_STEPS = 1.11, 40  # the least move of β while the rank grows, early in a solve
 _FREE_STEPS = 60  # after these the moves of β die out, as convergence needs
@@ -62,19 +63,20 @@ class Tuning:
         misfit = outcome.primal / (outcome.size + outcome.primal) if outcome.primal else 0.0
         if misfit > 0 and self.misfit > 0:
             self.decay += 0.2 * (math.log(self.misfit / misfit) - self.decay)
-        self.misfit = misfit
-        self.beta = self.next_beta
+        stuck, self.misfit = misfit > _STUCK * self.misfit, misfit
         if self.movement > 10 * rounding * outcome.size:
-            self.next_beta *= self._move(outcome)
+            move = self._move(outcome, stuck)
+        else:  # only rounding is left, and β magnifies it in λ
+            move = _LEAST_MOVE if self.balance > 1 else 1.0
+        self.beta = self.next_beta
+        self.next_beta *= move ** min(1, (_FREE_STEPS / self.steps) ** 1.1)
 
-    def _move(self, outcome: Outcome) -> float:
-        """A small move toward residuals in balance."""
+    def _move(self, outcome: Outcome, stuck: bool) -> float:
+        """A small factor for β, toward residuals in balance."""
         ratio = outcome.primal / outcome.dual if outcome.dual else math.inf
+        move = (ratio / self.balance) ** (0.3 if self.recovering else 0.15)
         least = _RAMP if self.growing and self.steps < _RAMP_STEPS else _LEAST_MOVE
-        move = min(
-            max((ratio / self.balance) ** (0.3 if self.recovering else 0.15), least), _LARGEST_MOVE
-        )
-        return move ** min(1, (_FREE_STEPS / self.steps) ** 1.1)
+        return min(max(move, least), _LARGEST_MOVE if stuck else _RAMP)
 
     def hear(self, gap: float, misfit: float) -> None:
         """A gap far above the misfit is the multiplier's doing, and calls for a smaller β."""
