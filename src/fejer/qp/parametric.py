@@ -1,10 +1,10 @@
 """`QPSolver`: one QP solved again and again as its data changes."""
 
-import contextlib
 import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fejer.core.arrays import Array
@@ -18,7 +18,7 @@ from fejer.qp import checks
 from fejer.qp.kkt import KKT
 from fejer.qp.problem import QP
 from fejer.qp.sizes import Sizes
-from fejer.qp.splitting.warm import WarmADMM
+from fejer.qp.splitting.warm import Workspace
 
 _AFFORDABLE_WORK = 1e9  # of a factorization that is kept
 _LARGEST_DRIFT = 300.0
@@ -39,10 +39,10 @@ class QPSolver:
             raise InputError(f"problem must be a fejer.QP, not {type(problem).__name__}")
         self._problem, self._check_convexity = problem, check_convexity
         self._reference = problem  # the last one whose sizes were worked out
-        self._warm: WarmADMM | None = None
+        self._workspace: Workspace | None = None
         self._has_new_matrices = True
         self._last: Point | None = None  # where the next solve starts
-        self._warm_is_there = False
+        self._guess_is_last = False
 
     @property
     def problem(self) -> QP:
@@ -70,7 +70,7 @@ class QPSolver:
             if lower is not None or upper is not None:
                 lower = getattr(old, names[0]) if lower is None else lower
                 upper = getattr(old, names[1]) if upper is None else upper
-                changes.update(zip(names, checks.bounds(names, lower, upper, size), strict=True))
+                changes.update(zip(names, _bounds(names, lower, upper, size), strict=True))
         if offset is not None:
             changes["offset"] = float(checks.vector("offset", offset, 1)[0])
         if P is not None:
@@ -106,40 +106,41 @@ class QPSolver:
         problem = self._problem
         if (point := as_point(start)) is not None:
             x, y = problem.checked_start(point)
-            self._last, self._warm_is_there = Point(x, problem.sign * y), False
+            self._last, self._guess_is_last = Point(x, problem.sign * y), False
         elif not warm:
             self._last = None
 
-        iteration = self._warm_iteration(self._last) if self._last else None
-        self._warm_is_there = False
-        if iteration is None:
-            result = run(problem, problem.plan(None, self._last, tol), settings)
-        else:
+        workspace = self._workspace_at(self._last) if self._last else None
+        self._guess_is_last = False
+        if workspace and self._last:
             judge = _changed(problem, {"sizes": self._safe_sizes()})
             plan = Plan((), "a re-solve keeps the factorization")
-            plan.stages = _stages(iteration, judge, plan, tol)
+            plan.stages = _stages(workspace.stages(self._last, tol), judge, plan, tol)
             result = run(judge, plan, settings)
+            if len(result.history) > 1:
+                self._reference = judge
+        else:
+            result = run(problem, problem.plan(None, self._last, tol), settings)
         if result.status in _WORTH_KEEPING and math.isfinite(result.objective):
             self._last = Point(result.x.copy(), result.dual.copy())
-            self._warm_is_there = iteration is not None and not iteration.exhausted
+            self._guess_is_last = result.method == "ActiveSet" and len(result.history) == 1
         return result
 
-    def _warm_iteration(self, start: Point) -> WarmADMM | None:
+    def _workspace_at(self, start: Point) -> Workspace | None:
         """None if there is no factorization worth keeping."""
         program = self._problem.program
         if self._has_new_matrices:
-            earlier, self._warm = self._warm, None
-            self._has_new_matrices = self._warm_is_there = False
+            earlier, self._workspace = self._workspace, None
             if earlier and not earlier.has_pattern_of(program):
                 earlier = None
             if earlier or KKT(program).is_within(_AFFORDABLE_WORK):
-                with contextlib.suppress(InputError):  # rounding spoilt the factorization
-                    self._warm = WarmADMM(program, self._problem.sign, earlier)
-        if self._warm is not None:
-            self._warm.load(program)
-            if not self._warm_is_there:
-                self._warm.move_to(start)
-        return self._warm
+                self._workspace = Workspace(program, self._problem.sign, earlier)
+            self._has_new_matrices = self._guess_is_last = False
+        if self._workspace:
+            self._workspace.load(program)
+            if not self._guess_is_last:
+                self._workspace.guess_from(start)
+        return self._workspace
 
     def _safe_sizes(self) -> Sizes:
         """Floors for the residuals that are no more lenient than the problem's own sizes.
@@ -171,11 +172,32 @@ def _changed(problem: QP, changes: dict[str, Any]) -> QP:
     return new
 
 
-def _stages(warm: WarmADMM, judge: QP, plan: Plan, tol: float) -> Iterator[Iteration]:
-    yield warm
-    warm.exhausted = True
-    del judge.sizes
-    plan.choice = f"after {warm.steps:,} warm steps, a fresh solve was the cheaper way to finish"
+def _bounds(names: tuple[str, str], lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
+    """`checks.bounds`, with a short cut for arrays that it would only copy."""
+    if all(
+        type(a) is np.ndarray and a.dtype == float and a.shape == (size,) for a in (lower, upper)
+    ):
+        copies = lower.copy(), upper.copy()
+        if _are_regular(*copies, checks.INFINITE):
+            return copies
+    return checks.bounds(names, lower, upper, size)
+
+
+@kernel
+def _are_regular(lower: Array, upper: Array, large: float) -> bool:
+    regular = True
+    for k in range(lower.size):
+        regular &= lower[k] <= upper[k]
+        regular &= abs(lower[k]) < large or lower[k] == -math.inf
+        regular &= abs(upper[k]) < large or upper[k] == math.inf
+    return regular
+
+
+def _stages(warm: Iterator[Iteration], judge: QP, plan: Plan, tol: float) -> Iterator[Iteration]:
+    yield next(warm)
+    del judge.sizes  # from here on there is time to work out its own
+    yield from warm
+    plan.choice = "the warm steps did not finish, so the problem was solved afresh"
     yield from judge.plan(None, None, tol).stages
 
 

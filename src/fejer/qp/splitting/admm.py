@@ -31,7 +31,7 @@ from fejer.qp.splitting.fused import (
     products,
     shares,
 )
-from fejer.qp.splitting.system import Factors, System, solve_in_place
+from fejer.qp.splitting.system import Factors, System, factorize, solve_in_place
 
 _HEAVIEST = 1e3  # the weight of an equality; a free variable has its reciprocal
 _LEAST_SHARE = 0.03
@@ -47,12 +47,6 @@ class _Split(NamedTuple):
     delta: float
 
 
-class Metric(NamedTuple):
-    beta: float
-    weight: Array
-    factors: Factors
-
-
 class FusedADMM(Fused):
     remembered = (*Fused.remembered, "weight", "moves", "factorized_at")
 
@@ -61,53 +55,36 @@ class FusedADMM(Fused):
         method: CustomizedADMM,
         program: Program,
         start: Point | None,
-        earlier: "FusedADMM | None" = None,
+        system: System | None = None,
     ) -> None:
-        """`earlier`, on a program with the same pattern, passes on its β and its ordering."""
         P, q, A, l, u, lb, ub = program
         lower, upper = np.concatenate((lb, l)), np.concatenate((ub, u))
         rho, reciprocal = np.empty((2, lower.size))
         self.split = _Split(q, lower, upper, rho, reciprocal, float(method.delta))
-        self.system = System(P, A, l.size, earlier.system if earlier else None)
+        self.system = system or System(P, A, l.size)
         self.reweighs, self.moves, self.factorized_at = method.scales, 0, 0
         self._proposal: Array | None = None
-        if not self.factorize(earlier.beta if earlier else method.beta or 1.0, np.ones(rho.size)):
+        if not self._factorize(method.beta or 1.0, np.ones(rho.size)):
             raise InputError("CustomizedADMM cannot factorize: is P convex, and beta not extreme?")
-        work = 2 * self.metric.factors.L.value.size + 10 * rho.size
-        super().__init__(method, program, np.zeros(2 * rho.size), work)
-        self.move_to(start)
+        x, y = start or (np.zeros(q.size), np.zeros(l.size))
+        z = np.concatenate((x, products(transpose(A, l.size), x))).clip(lower, upper)
+        bound_duals = -(products(P, x) + q + products(A, y)) if start else x
+        v = np.concatenate((z, bound_duals, y))
+        super().__init__(method, program, v, self.system.solve_work + 6 * z.size)
 
-    def move_to(self, start: Point | None) -> None:
-        P, q, A, l, *_ = self.program
-        z, multipliers = self.v.reshape(2, -1)
-        z[...] = multipliers[...] = 0.0
-        if start is not None:
-            x, y = start
-            z[...] = np.concatenate((x, products(transpose(A, l.size), x)))
-            multipliers[...] = np.concatenate((-(products(P, x) + q + products(A, y)), y))
-        np.clip(z, self.split.lower, self.split.upper, out=z)
-        self.predictor[...] = self.v
-
-    def factorize(self, beta: float, weight: Array) -> bool:
+    def _factorize(self, beta: float, weight: Array) -> bool:
         """Change to these penalties, unless rounding spoils their factors. Pins some weights."""
         q, lower, upper, *_ = self.split
         weight[lower == upper] = _HEAVIEST
         weight[np.isinf(lower) & np.isinf(upper)] = 1 / _HEAVIEST
-        factors = self.system.factorize(beta * weight[: q.size], 1 / (beta * weight[q.size :]))
-        if factors is not None:
-            self.adopt(Metric(beta, weight, factors))
-        return factors is not None
-
-    def adopt(self, metric: Metric) -> None:
-        self.metric, self.beta, self.weight = metric, metric.beta, metric.weight
-        self.split.rho[...] = self.beta * self.weight
-        self.split.reciprocal[...] = 1 / self.split.rho
-
-    def start_adapting(self, steps: int) -> None:
-        """Forget earlier solves, and count `steps` as taken on the present factors."""
-        self.settle()
-        self.penalty, self.steps, self.moves, self.factorized_at = self.beta, steps, 0, 0
-        self.stride = self._next_stride()
+        rho, factors = beta * weight, self.system.blank()
+        if not factorize(
+            self.system.rows, np.concatenate((rho[: q.size], -1 / rho[q.size :])), factors
+        ):
+            return False
+        self.beta, self.weight, self.factors = beta, weight, factors
+        self.split.rho[...], self.split.reciprocal[...] = rho, 1 / rho
+        return True
 
     def next_penalty(self, penalty: float, anchor: Array, initial: float) -> float:
         if (self.steps - self.factorized_at) * self.work < _FACTORIZATION_SHARE * self.system.work:
@@ -122,7 +99,7 @@ class FusedADMM(Fused):
         return super().next_penalty(penalty, anchor, initial)
 
     def set_penalty(self, penalty: float) -> None:
-        self.factorize(penalty, self.weight if self._proposal is None else self._proposal)
+        self._factorize(penalty, self.weight if self._proposal is None else self._proposal)
         self._proposal, self.moves, self.factorized_at = None, self.moves + 1, self.steps
         super().set_penalty(self.beta)
 
@@ -136,7 +113,7 @@ class FusedADMM(Fused):
         return np.sqrt(np.concatenate((self.split.rho, self.split.reciprocal)))
 
     def take(self, schedule: Schedule) -> None:
-        _steps(self.split, self.metric.factors, self.iterates, schedule)
+        _steps(self.split, self.factors, self.iterates, schedule)
 
     def movement(self) -> float:
         dz, dy = self.difference.reshape(2, -1)

@@ -29,7 +29,7 @@ from fejer.qp.splitting.fused import (
     split_curvature,
     squared_length,
 )
-from fejer.qp.splitting.system import Factors, System, solve_in_place
+from fejer.qp.splitting.system import Factors, System, factorize, solve_in_place
 
 _SHIFT = 1e-4  # δr
 
@@ -48,16 +48,16 @@ class FusedBalancedALM(Fused):
         curvature, P = split_curvature(P)
         self.data, self.has_slack = _Data(program._replace(P=P), curvature, shift), l < u
         system = System(P._replace(value=P.value / (1 + shift)), A, l.size)
-        factors = system.factorize(np.ones(q.size), self.has_slack + shift)
-        if factors is None:
+        self.factors = system.blank()
+        shifts = np.concatenate((np.ones(q.size), -shift - self.has_slack))
+        if not factorize(system.rows, shifts, self.factors):
             raise InputError("BalancedALM cannot factorize H0: raise delta; is P convex?")
-        self.factors = factors
         x, y = start or (np.zeros(q.size), np.zeros(l.size))
         x = np.clip(x, lb, ub)
         z, lifted = np.clip(products(transpose(A, l.size), x), l, u), x if P.value.size else ()
         v = np.concatenate((x, z, lifted, y, lifted))
         self.edges = np.cumsum((q.size, l.size, len(lifted), l.size))
-        entries = 2 * factors.L.value.size + A.value.size + 2 * P.value.size
+        entries = system.solve_work + A.value.size + 2 * P.value.size
         super().__init__(method, program, v, entries + 6 * v.size)
 
     def take(self, schedule: Schedule) -> None:

@@ -1,6 +1,10 @@
-"""The quasi-definite system [P + diag(upper), A'; A, −diag(lower)], and its LDL' factors."""
+"""The quasi-definite system [P, A'; A, 0] + diag(shift), and its LDL' factors.
 
-from typing import Any, NamedTuple
+qdldl finds the order and the pattern. New values are then factorized in place by a kernel, since
+on a small system a round trip through qdldl and SciPy costs as much as eighty steps.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import qdldl
@@ -9,48 +13,99 @@ from fejer.core.arrays import Array
 from fejer.core.jit import kernel, strict_kernel
 from fejer.operators.compressed import Columns, columns_of, to_scipy, transpose
 
-_WORK_OF_A_CALL = 150_000
-
 
 class Factors(NamedTuple):
     L: Columns  # without its unit diagonal
     reciprocals: Array  # of D
     order: Array
+    shift: Array  # that these are the factors of; NaN where they are of none
+
+
+class Rows(NamedTuple):
+    """The lower triangles of the permuted matrix and of L, row by row."""
+
+    matrix: Columns
+    start: Array
+    column: Array
+    place: Array  # of the entry in L's columns
 
 
 class System:
-    """Keeps the ordering from one factorization to the next."""
-
     def __init__(self, P: Columns, A: Columns, rows: int, earlier: "System | None" = None) -> None:
-        """`earlier` has the same pattern, and gives up its ordering."""
-        self._columns = P.start.size - 1
+        """`earlier` has the same pattern, and lends its order."""
         triangle = _upper_triangle(P, transpose(A, rows))
-        self._matrix = to_scipy(triangle, self._columns + rows)
-        self._places = triangle.start[1:].astype(np.intp) - 1
-        self._diagonal = triangle.value[self._places]
-        self._solver: Any = earlier._solver if earlier else None
-        self.work = 0.0  # of a factorization, counted as the steps count theirs
+        self._L, self._order = (earlier._L, earlier._order) if earlier else _pattern(triangle)
+        size, entries = self._order.size, self._L.row.size
+        places = transpose(self._L._replace(value=np.arange(entries, dtype=float)), size)
+        permuted = _permuted(triangle, self._order)
+        self.rows = Rows(permuted, places.start, places.row, places.value.astype(np.uint32))
+        heights = np.diff(self._L.start).astype(float)
+        self.work = float(heights @ (heights / 2 + 3)) + 10 * size  # of a factorization
+        self.solve_work = 2 * entries + 4 * size
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_solver": None}
+    def blank(self) -> Factors:
+        L, size = self._L._replace(value=np.empty(self._L.row.size)), self._order.size
+        return Factors(L, np.empty(size), self._order, np.full(size, np.nan))
 
-    def factorize(self, upper: Array, lower: Array) -> Factors | None:
-        """None if rounding, or a P that is not convex, has given a pivot the wrong sign."""
-        self._matrix.data[self._places] = self._diagonal + np.concatenate((upper, -lower))
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._matrix, upper=True)
-            else:
-                self._solver.update(self._matrix, upper=True)
-        except RuntimeError:  # a zero pivot
-            return None
-        L, pivots, order = self._solver.factors()
-        if not (np.where(order < self._columns, pivots, -pivots) > 0).all():
-            return None
-        if not self.work:
-            heights = np.diff(L.indptr).astype(float)
-            self.work = _WORK_OF_A_CALL + 20 * self._matrix.nnz + heights @ (heights / 2 + 10)
-        return Factors(columns_of(L), 1 / pivots, order.astype(np.uint32))
+
+def _pattern(triangle: Columns) -> tuple[Columns, Array]:
+    """Of L, with the order. Values are the identity's, so that no pivot can fail."""
+    size = triangle.start.size - 1
+    identity = np.zeros(triangle.value.size)
+    identity[triangle.start[1:] - 1] = 1.0
+    matrix = to_scipy(triangle._replace(value=identity), size)
+    L, _, order = qdldl.Solver(matrix, upper=True).factors()
+    return columns_of(L)._replace(value=np.empty(0)), order.astype(np.uint32)
+
+
+@kernel
+def _permuted(triangle: Columns, order: Array) -> Columns:
+    """The upper triangle again, after a symmetric permutation."""
+    rank, start = np.empty(order.size, np.uint32), np.zeros(order.size + 2, np.uint32)
+    for k in range(order.size):
+        rank[order[k]] = k
+    for j in range(order.size):
+        for p in range(triangle.start[j], triangle.start[j + 1]):
+            start[max(rank[j], rank[triangle.row[p]]) + 2] += 1
+    for k in range(order.size):
+        start[k + 2] += start[k + 1]
+    row, value = np.empty(triangle.row.size, np.uint32), np.empty(triangle.row.size)
+    for j in range(order.size):
+        for p in range(triangle.start[j], triangle.start[j + 1]):
+            a, b = rank[j], rank[triangle.row[p]]
+            to = start[max(a, b) + 1]
+            start[max(a, b) + 1] += 1
+            row[to], value[to] = min(a, b), triangle.value[p]
+    return Columns(start[: order.size + 1], row, value)
+
+
+@strict_kernel
+def factorize(rows: Rows, shift: Array, factors: Factors) -> bool:
+    """Redo the rows of `factors` that a new shift reaches. Each pivot must have its shift's sign:
+    if rounding or a P that is not convex spoils one, returns False and leaves no factors."""
+    (start, row, value), reciprocals, order, held = factors
+    line, redone = np.zeros(order.size), np.zeros(order.size, np.bool_)
+    for k in range(order.size):
+        due = held[order[k]] != shift[order[k]]
+        for e in range(rows.start[k], rows.start[k if due else k + 1]):
+            due |= redone[rows.column[e]]
+        if not due:
+            continue
+        for p in range(rows.matrix.start[k], rows.matrix.start[k + 1]):
+            line[rows.matrix.row[p]] = rows.matrix.value[p]
+        pivot, line[k] = line[k] + shift[order[k]], 0.0
+        for e in range(rows.start[k], rows.start[k + 1]):
+            j = rows.column[e]
+            entry, line[j] = line[j], 0.0
+            for p in range(start[j], rows.place[e]):
+                line[row[p]] -= value[p] * entry
+            value[rows.place[e]] = entry * reciprocals[j]
+            pivot -= entry * entry * reciprocals[j]
+        if not pivot * shift[order[k]] > 0:
+            held.fill(np.nan)
+            return False
+        redone[k], reciprocals[k], held[order[k]] = True, 1 / pivot, shift[order[k]]
+    return True
 
 
 @kernel
@@ -76,7 +131,7 @@ def _upper_triangle(P: Columns, rows: Columns) -> Columns:
 
 @strict_kernel
 def solve_in_place(factors: Factors, vector: Array, scratch: Array) -> None:
-    (start, row, value), reciprocals, order = factors
+    (start, row, value), reciprocals, order, _ = factors
     for k in range(order.size):
         scratch[k] = vector[order[k]]
     for k in range(order.size):

@@ -1,105 +1,124 @@
-"""`CustomizedADMM` kept at work while the vectors of its program change.
+"""What a re-solve keeps: the scaling, the order, the factors, the last solution and its active set.
 
-It runs without presolve, whose reductions depend on the bounds. Most re-solves end within a few
-plain steps on the standing factorization. A slow one goes on with restarts and weights of its own,
-which fit one active set and are dropped afterwards. Only β learns from the whole sequence.
+There is no presolve here, since its reductions depend on the bounds.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from fejer.core.arrays import Array
+from fejer.core.errors import InputError
 from fejer.core.iteration import Iteration
 from fejer.core.jit import kernel
 from fejer.core.problem import Assessment, Point
 from fejer.core.restarts import Restarted
 from fejer.methods import CustomizedADMM
+from fejer.operators.compressed import transpose
 from fejer.qp.program import Program
 from fejer.qp.scaling import Scaling, equilibrate
 from fejer.qp.sizes import diagonal
+from fejer.qp.splitting.active import Guess, settle
 from fejer.qp.splitting.admm import FusedADMM
-from fejer.qp.splitting.fused import clip
+from fejer.qp.splitting.fused import clip, products
+from fejer.qp.splitting.system import System
 
-_METHOD = CustomizedADMM(alpha=1.4)
-_PLAIN_STEPS = 60
-_LEAST_BUDGET = 400
+_MOST_SETS = 15
+_STEPS_FOR_SETS = 300  # the active sets may cost as much as these steps of ADMM
+_LEAST_BUDGET = 500
 _FACTORIZATIONS_OF_NEWTON = 30
-_VOTES_FOR_A_MOVE = 3.0
 
 
-class WarmADMM(Iteration):
-    """Takes and gives points in the user's units. It gives up where a fresh solve costs less."""
+class Workspace:
+    """Takes and gives points in the user's units."""
 
-    def __init__(self, program: Program, sign: float, earlier: "WarmADMM | None") -> None:
-        """`earlier`, for other values in the matrices, passes on its β and its ordering."""
+    def __init__(self, program: Program, sign: float, earlier: "Workspace | None") -> None:
+        """`earlier`, for other values in the same pattern, lends its order."""
         self.program, self.sign, self.scaling = program, sign, _scaling(program)
-        self.admm = FusedADMM(
-            _METHOD, self.scaling.apply(program), None, earlier.admm if earlier else None
-        )
-        self.name, self.v = self.admm.name, self.admm.v
-        self.inner: Iteration = self.admm
-        self.standing = self.admm.metric
-        self.expected: float = earlier.expected if earlier else 20.0
-        self.steps, self.votes = 0, 0.0
+        self.scaled = P, q, A, l, *_ = self.scaling.apply(program)
+        self.system = System(P, A, l.size, earlier.system if earlier else None)
+        self.factors, self.guess = self.system.blank(), Guess(*np.zeros((2, q.size + l.size)))
+        self.steps_of_a_factorization = self.system.work / self.system.solve_work
+        self.sets = math.ceil(min(_STEPS_FOR_SETS / self.steps_of_a_factorization, _MOST_SETS))
 
     def has_pattern_of(self, program: Program) -> bool:
         mine, theirs = ((*p.P[:2], *p.A[:2]) for p in (self.program, program))
         return all(map(np.array_equal, mine, theirs))
 
-    def move_to(self, point: Point | None) -> None:
-        row, column, cost = self.scaling
-        self.admm.move_to(point and Point(point.x / column, self.sign * cost * point.dual / row))
-
     def load(self, program: Program) -> None:
-        """Take on the vectors of `program`, and count steps afresh."""
-        admm, self.program = self.admm, program
-        if self.inner is not admm:
-            admm.adopt(self.standing)
-        _, q, _, l, u, lb, ub = program
-        new_kinds = _scale(q, l, u, lb, ub, *self.scaling, *admm.split[:3])
-        if new_kinds or abs(self.votes) >= _VOTES_FOR_A_MOVE:
-            move = math.exp(min(max(self.votes / 5, -2.5), 2.5))
-            admm.factorize(min(max(admm.beta * move, 1e-8), 1e8), np.ones(admm.weight.size))
-            self.standing, self.votes = admm.metric, 0.0
-        self.inner, self.steps, self.stride = admm, 0, round(self.expected)
-        self.exhausted, self.anchor = False, self.v
+        """Take on the vectors of `program`."""
+        self.program, (row, column, cost) = program, self.scaling
+        _, q, _, l, u, lb, ub = self.scaled
+        np.multiply(cost * column, program.q, q)
+        np.multiply(row, program.l, l)
+        np.multiply(row, program.u, u)
+        np.divide(program.lb, column, lb)
+        np.divide(program.ub, column, ub)
+
+    def inward(self, point: Point) -> Point:
+        row, column, cost = self.scaling
+        return Point(point.x / column, self.sign * cost * point.dual / row)
+
+    def outward(self, x: Array, y: Array) -> Point:
+        point = Point(np.empty(x.size), np.empty(y.size))
+        _unscale(x, y, *self.program[3:], *self.scaling, self.sign, *point)
+        return point
+
+    def guess_from(self, point: Point) -> None:
+        """A bound is held if its multiplier exceeds its distance."""
+        (x, y), (P, q, A, l, u, lb, ub) = self.inward(point), self.scaled
+        value = np.concatenate((x, products(transpose(A, l.size), x)))
+        pushed = value + np.concatenate((-(products(P, x) + q + products(A, y)), y))
+        self.guess.w[...] = np.concatenate((x, y))
+        self.guess.side[...] = pushed > np.concatenate((ub, u))
+        self.guess.side[pushed < np.concatenate((lb, l))] = -1.0
+
+    def stages(self, start: Point, tol: float) -> Iterator[Iteration]:
+        """The active set from the guess; failing that, ADMM from `start`."""
+        yield _ActiveSet(self, tol)
+        try:
+            admm = FusedADMM(CustomizedADMM(), self.scaled, self.inward(start), self.system)
+        except InputError:  # rounding spoilt the factors; the methods that follow repair theirs
+            return
+        yield _Splitting(self, admm)
+
+
+class _ActiveSet(Iteration):
+    name = "ActiveSet"
+    stride = 1
+    exhausted = True
+
+    def __init__(self, workspace: Workspace, tol: float) -> None:
+        self.workspace, self.v, self.accuracy = workspace, workspace.guess.w, 1e-3 * tol
 
     def advance(self, steps: int) -> None:
-        admm = self.admm
-        if self.steps == 0:
-            self.expected = max(0.98 * self.expected, 2.0)
-        elif self.inner is admm:
-            self.expected = min(self.expected + 0.2 * steps, _PLAIN_STEPS)
-            if self.steps >= _PLAIN_STEPS and self.anchor is not self.v:
-                admm.start_adapting(self.steps)
-                self.inner = Restarted(admm)
-            self.anchor = self.v.copy()
-        self.inner.advance(steps)
-        if self.steps and self.inner is admm:
-            self._vote()
-        self.steps += steps
-
-    def _vote(self) -> None:
-        """What still moves this late is what the present β serves worst."""
-        primal, dual = self.admm.distances(self.anchor)
-        if 0 < primal + dual < math.inf:
-            weighed = self.admm.beta * primal
-            self.votes += math.log((dual + 0.05 * weighed) / (weighed + 0.05 * dual))
+        kept = self.workspace
+        settle(kept.scaled, kept.system.rows, kept.factors, kept.guess, kept.sets, self.accuracy)
 
     def candidate(self) -> Point:
-        _, q, _, l, u, lb, ub = self.program
-        x, y = np.empty(q.size), np.empty(l.size)
-        _unscale(self.admm.predictor, l, u, lb, ub, *self.scaling, self.sign, x, y)
-        return Point(x, y)
+        n = self.workspace.program.q.size
+        return self.workspace.outward(self.v[:n], self.v[n:])
+
+
+class _Splitting(Iteration):
+    """Gives up where a fresh solve costs less."""
+
+    def __init__(self, workspace: Workspace, admm: FusedADMM) -> None:
+        self.workspace, self.admm, self.inner = workspace, admm, Restarted(admm)
+        self.name, self.v, self.stride = admm.name, admm.v, admm.stride
+        newton = _FACTORIZATIONS_OF_NEWTON * workspace.steps_of_a_factorization
+        self.budget = max(newton, _LEAST_BUDGET)
+
+    def advance(self, steps: int) -> None:
+        self.inner.advance(steps)
+
+    def candidate(self) -> Point:
+        return self.workspace.outward(*self.inner.candidate())
 
     def observe(self, assessment: Assessment) -> None:
-        admm = self.admm
-        if self.inner is not admm:
-            self.inner.observe(assessment)
-            budget = _FACTORIZATIONS_OF_NEWTON * admm.system.work / admm.work
-            self.exhausted = self.steps >= max(budget, _LEAST_BUDGET)
-        self.stride = max(5, self.steps // 3) if self.inner is admm else self.inner.stride
+        self.inner.observe(assessment)
+        self.stride, self.exhausted = self.inner.stride, self.admm.steps >= self.budget
 
 
 def _scaling(program: Program) -> Scaling:
@@ -111,36 +130,9 @@ def _scaling(program: Program) -> Scaling:
 
 
 @kernel
-def _scale(
-    q: Array,
-    l: Array,
-    u: Array,
-    lb: Array,
-    ub: Array,
-    row: Array,
-    column: Array,
-    cost: float,
-    scaled_q: Array,
-    lower: Array,
-    upper: Array,
-) -> bool:
-    """Fills the last three. Returns whether an entry became, or ceased to be, fixed or free."""
-    n, changed = q.size, False
-    for k in range(lower.size):
-        if k < n:
-            scaled_q[k] = cost * column[k] * q[k]
-            low, high = lb[k] / column[k], ub[k] / column[k]
-        else:
-            low, high = row[k - n] * l[k - n], row[k - n] * u[k - n]
-        changed |= (low == high) != (lower[k] == upper[k])
-        changed |= (min(-low, high) == math.inf) != (min(-lower[k], upper[k]) == math.inf)
-        lower[k], upper[k] = low, high
-    return changed
-
-
-@kernel
 def _unscale(
-    predictor: Array,
+    x: Array,
+    y: Array,
     l: Array,
     u: Array,
     lb: Array,
@@ -149,13 +141,12 @@ def _unscale(
     column: Array,
     cost: float,
     sign: float,
-    x: Array,
-    y: Array,
+    to_x: Array,
+    to_y: Array,
 ) -> None:
-    """Fills x, within its bounds, and y, which is zero where it would price an infinite bound."""
+    """x comes out within its bounds, and y zero where it would price an infinite bound."""
     for j in range(x.size):
-        x[j] = clip(column[j] * predictor[j], lb[j], ub[j])
+        to_x[j] = clip(column[j] * x[j], lb[j], ub[j])
     for i in range(y.size):
-        multiplier = predictor[predictor.size - y.size + i]
-        bound = u[i] if multiplier > 0 else l[i]
-        y[i] = sign * multiplier * row[i] / cost if abs(bound) < math.inf else 0.0
+        bound = u[i] if y[i] > 0 else l[i]
+        to_y[i] = sign * y[i] * row[i] / cost if abs(bound) < math.inf else 0.0
