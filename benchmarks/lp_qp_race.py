@@ -38,7 +38,8 @@ class Outcome(NamedTuple):
 def _serve(connection, solver, threads):
     prepare = SOLVERS[solver]
     for problem in problems.warm_up_problems():
-        prepare(problem, 1e-6, 2.0, threads)()
+        for name in (solver, "fejer-ADMM", "fejer-PPA") if solver == "fejer" else (solver,):
+            SOLVERS[name](problem, 1e-6, 0.5, threads)()
     while True:
         solve = prepare(*connection.recv(), threads)
         connection.send("prepared")

@@ -24,11 +24,13 @@ from lp_qp_problems import Problem, objective
 import fejer
 
 LENGTH = 1000
-PLANTS = ((2, 10), (6, 10), (6, 30))  # masses, horizon
+# Masses, the weights of a position, a velocity and a force.
+PLANTS = ((2, (1, 1, 1)), (6, (1, 1, 1)), (6, (10, 0, 0.1)))
+HORIZON = 10
 ACCURACIES = (1e-4, 1e-6)
 
 
-def control_problem(masses, horizon):
+def control_problem(masses, weights, horizon=HORIZON):
     """The QP in (states, forces) with a first state of zero, and the plant's two matrices."""
     nx, nu = 2 * masses, masses // 2
     springs = np.eye(masses, k=1) + np.eye(masses, k=-1) - 2 * np.eye(masses)
