@@ -12,7 +12,9 @@ def planted(seed, n=30, m=20, curvature=0.5):
     x = rng.standard_normal(n)
 
     def around(value):
-        kind = rng.integers(6, size=value.size)  # equal, at lower, at upper, ranged, one-sided, free
+        kind = rng.integers(
+            6, size=value.size
+        )  # equal, at lower, at upper, ranged, one-sided, free
         room = 0.1 + rng.random(value.size)
         lower = np.choose(kind, [value, value, value - room, value - room, value - room, -np.inf])
         upper = np.choose(kind, [value, np.inf, value, value + room, np.inf, np.inf])

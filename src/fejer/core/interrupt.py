@@ -1,6 +1,6 @@
 """Ctrl-C as a request that the loop honours between steps."""
 
-import signal
+import _signal as signal  # what `signal` wraps; the wrapper would be a tenth of a small re-solve
 import threading
 from types import FrameType
 from typing import Self

@@ -1,7 +1,7 @@
 """A fill-reducing order for a symmetric matrix, and the work that its factorization will take.
 
 This is minimum degree on the quotient graph, with the approximate degrees, supervariables and
-element absorption of Amestoy, Davis and Duff, and the mean-fill score of Rothberg and Eisenstat.
+element absorption of Amestoy, Davis and Duff, and a fill score after Rothberg and Eisenstat.
 It gives up as soon as the work passes a budget, which a library's factorization cannot do.
 """
 
@@ -190,8 +190,9 @@ def _eliminate(
                 used += 1
                 joined = size - weight[i]
                 degree[i] = min(degree[i] + joined, order.size - done - weight[i])
-                fill = max(float(degree[i]) ** 2 - float(joined) ** 2, 0.0) / weight[i]
-                score = int(math.sqrt(fill))
+                # The pairs among its neighbours, less most of those that are joined already.
+                fill = max(float(degree[i]) ** 2 - 0.7 * float(joined) ** 2, 0.0)
+                score = int(math.sqrt(fill / math.sqrt(weight[i])))
                 _enqueue(queue, i, score)
                 lowest = min(lowest, score)
         begin[pivot], end[pivot], degree[pivot] = first, used, size

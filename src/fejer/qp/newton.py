@@ -20,9 +20,10 @@ from fejer.qp.barrier import (
 )
 from fejer.qp.kkt import KKT
 from fejer.qp.newton_start import starting_point
+from fejer.qp.proximal_weights import first_weights, reweigh
 
-_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-10, 1e-16, 1e-5
 _TO_BOUNDARY = 0.995
+_SHORT, _SHORT_RUN = 0.3, 3  # a step length, and how many such steps in a row call for action
 _SOLVE_ACCURACY = 1e-3  # relative to the residual that the step is to remove
 _ROUNDING = 1e-13
 _QUICK_WORK = 1e8  # a factorization short enough to take several between two checks
@@ -51,7 +52,10 @@ class NewtonIteration(Iteration):
     stride = 1
     patience = 300
     idle_limit = 30  # steps in which nothing falls
-    remembered = ("v", "rho", "delta", "started", "idle", "least_error", "least_merits", "first")
+    remembered = (
+        *("v", "weights", "started", "short_steps"),
+        *("idle", "first", "least_error", "least_merits"),
+    )
 
     def __init__(self, kkt: KKT, tol: float, cautious: bool = False) -> None:
         self.kkt, self.tol, self.cautious = kkt, tol, cautious
@@ -59,8 +63,8 @@ class NewtonIteration(Iteration):
         size, sides = self.barrier.target.size, self.barrier.where.size
         self.v = np.zeros(size + 2 * sides)
         self.w, self.t, self.z = self.v[:size], self.v[size : size + sides], self.v[size + sides :]
-        self.rho = self.delta = _PROXIMAL
-        self.started, self.idle = False, 0
+        self.weights = first_weights()
+        self.started, self.idle, self.short_steps = False, 0, 0
         self.first = np.zeros(3)  # the dual residual, the primal one and μ, at the start
         self.least_error, self.least_merits = math.inf, np.full(2, math.inf)
         # Gondzio's correctors each cost a solve, and pay as a factorization costs more solves.
@@ -77,9 +81,7 @@ class NewtonIteration(Iteration):
 
     def _step(self) -> None:
         w, t, z, kkt = self.w, self.t, self.z, self.kkt
-        at, shift, dual, primal = linearise(
-            self.barrier, w, t, z, kkt.times(w), self.rho, self.delta
-        )
+        at, shift, dual, primal = linearise(self.barrier, w, t, z, kkt.times(w), *self.weights)
         kkt.factor(shift)
         products = t * z
         mu = products.sum() / max(t.size, 1)
@@ -98,17 +100,25 @@ class NewtonIteration(Iteration):
         rounding = _ROUNDING * (1 + y_size), _ROUNDING * (1 + x_size)
         allowed = _SOLVE_ACCURACY * dual + rounding[0], _SOLVE_ACCURACY * primal + rounding[1]
         dw, errors = kkt.refine(step.rhs, step.dw, allowed)
-        if dw is not step.dw:
-            step = self._completed(at, step.centring, share, step.rhs, step.push, dw)
-        self._reweigh(
-            errors,
-            block_norms(dw, kkt.n),
-            harmless_dual=max(0.1 * dual, mu / (x_size + 1e-9), rounding[0]),
-            harmless_primal=max(0.1 * primal, mu / (y_size + 1e-9), rounding[1]),
+        harmless = (
+            max(0.1 * dual, mu / (x_size + 1e-9), rounding[0]),
+            max(0.1 * primal, mu / (y_size + 1e-9), rounding[1]),
         )
+        if reweigh(self.weights, errors, block_norms(dw, kkt.n), harmless):
+            if dw is not step.dw:
+                step = self._completed(at, step.centring, share, step.rhs, step.push, dw)
+            self._move(step)
 
+    def _move(self, step: _Direction) -> None:
+        w, t, z = self.w, self.t, self.z
         ap, ad = min(_TO_BOUNDARY * step.primal_room, 1.0), min(_TO_BOUNDARY * step.dual_room, 1.0)
-        move(self.barrier, w, t, z, dw, step.dt, step.dz, ap, ad)
+        if self.short_steps < _SHORT_RUN:
+            self.short_steps = self.short_steps + 1 if max(ap, ad) < _SHORT else 0
+            if self.short_steps == _SHORT_RUN:  # the start was too small: once, back off the bounds
+                z += 3 * math.sqrt(z @ z / z.size)
+                t += np.median(t)
+                self.least_merits[:] = math.inf
+        move(self.barrier, w, t, z, step.dw, step.dt, step.dz, ap, ad)
 
     def _direction(self, at: Linearised, centring: Array, share: float) -> _Direction:
         rhs, push = right_side(self.barrier, at, self.z, centring, share)
@@ -135,28 +145,6 @@ class NewtonIteration(Iteration):
             if not gain > 0.05:
                 break
         return step
-
-    def _reweigh(
-        self,
-        errors: tuple[float, float],
-        moves: tuple[float, float],
-        harmless_dual: float,
-        harmless_primal: float,
-    ) -> None:
-        """Trade the two things that a step leaves in each residual against each other.
-
-        The dual residual keeps ρ·dx, and a rounding error that grows as δ shrinks. The primal one
-        keeps δ·dy, and an error that grows as ρ shrinks.
-        """
-        held_dual, held_primal = self.rho * moves[0], self.delta * moves[1]
-        if errors[0] > max(held_dual, harmless_dual):
-            self.delta = min(10 * self.delta, _MOST_PROXIMAL)
-        elif held_dual > harmless_dual:
-            self.rho = max(self.rho / 10, _LEAST_PROXIMAL)
-        if errors[1] > max(held_primal, harmless_primal):
-            self.rho = min(10 * self.rho, _MOST_PROXIMAL)
-        elif held_primal > harmless_primal:
-            self.delta = max(self.delta / 10, _LEAST_PROXIMAL)
 
     def _note_progress(self, measures: Array) -> None:
         """Early on the relative residuals stand still, while the absolute ones fall."""

@@ -164,14 +164,16 @@ def _restore(
             full_y[rows[k]] = y[k]
     for k in range(len(singletons) - 1, -1, -1):
         i, j = singletons[k, 0], singletons[k, 1]
-        gradient, entry = q[j], 0.0
+        gradient, terms, entry = q[j], 0.0, 0.0
         for p in range(P.start[j], P.start[j + 1]):
             gradient += P.value[p] * full_x[P.row[p]]
         gradient *= objective
         for p in range(A.start[j], A.start[j + 1]):
-            gradient += A.value[p] * full_y[A.row[p]]
+            term = A.value[p] * full_y[A.row[p]]
+            gradient, terms = gradient + term, terms + abs(term)
             if A.row[p] == i:
                 entry = A.value[p]
         source, bound = (sources[j, 0], lb[j]) if gradient > 0 else (sources[j, 1], ub[j])
-        if source == i and (objective == 0 or is_near(full_x[j], bound, sizes[j])):
+        needed = is_near(full_x[j], bound, sizes[j]) if objective else abs(gradient) > 1e-13 * terms
+        if source == i and needed:
             full_y[i] = -gradient / entry

@@ -1,5 +1,6 @@
 """The search for a proof of infeasibility or unboundedness, by two LPs that always have solutions."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -73,15 +74,19 @@ class _Search(Stage):
     """Its method hears how the auxiliary LP is going, since the user's residuals say nothing."""
 
     def __init__(self, reduced: Reduced, solver: Solver, auxiliary: Program) -> None:
-        self.auxiliary = Reduced(auxiliary, natural_sizes(auxiliary), 1.0)
-        self._sizes = natural_sizes(auxiliary)
-        super().__init__(Stage(solver(self.auxiliary.program), self.auxiliary), reduced)
-        self._program = auxiliary
+        self._program, self._sizes = auxiliary, natural_sizes(auxiliary)
+        twice_reduced = Reduced(auxiliary, self._sizes, 1.0)
+        super().__init__(Stage(solver(twice_reduced.program), twice_reduced), reduced)
+        self.own = Assessment(math.nan, {"primal": math.inf})
 
-    def observe(self, assessment: Assessment) -> None:
+    def _solution(self) -> tuple[Array, Array, bool]:
+        """x, y, and whether they have settled: a proof taken sooner names rows that do no harm."""
         x, y = self.inner.candidate()
         objective, *errors = measure(self._program, self._sizes, 0.0, x, y, np.empty(x.size))
-        self.own = Assessment(objective, dict(zip(assessment.residuals, errors, strict=True)))
+        before, self.own = self.own.error, Assessment(objective, {"error": max(errors)})
+        return x, y, self.own.error <= _SOLVED or before / 2 < self.own.error or self.stride == 0
+
+    def observe(self, assessment: Assessment) -> None:
         super().observe(self.own)
         self.exhausted |= self.own.error <= _SOLVED
 
@@ -90,9 +95,10 @@ class _ConflictSearch(_Search):
     feasible: Point | None = None
 
     def candidate(self) -> Point:
-        x, y = self.inner.candidate()
+        x, y, settled = self._solution()
         self._point = Suspect(*self.reduced.outward(x[: self.reduced.program.q.size], 0 * y))
-        self._point.conflicts = [self.reduced.conflict(guess) for guess in _without_noise(y)]
+        if settled:
+            self._point.conflicts = [self.reduced.conflict(guess) for guess in _without_noise(y)]
         return self._point
 
     def observe(self, assessment: Assessment) -> None:
@@ -107,8 +113,10 @@ class _RaySearch(_Search):
         self._origin = origin
 
     def candidate(self) -> Point:
+        direction, _, settled = self._solution()
         point = Suspect(*self._origin)
-        point.rays = [self.reduced.ray(guess) for guess in _without_noise(self.inner.candidate().x)]
+        if settled:
+            point.rays = [self.reduced.ray(guess) for guess in _without_noise(direction)]
         return point
 
     def observe(self, assessment: Assessment) -> None:

@@ -16,6 +16,8 @@ from fejer.operators.compressed import Columns
 from fejer.qp.program import Program
 
 _SWEEPS = 4
+_NEGLIGIBLE = 2.0  # in logarithm: a term this far below its row counts half
+_WIDEST = 200.0  # in logarithm: products of three sizes stay finite
 _NOISE = 1e-12
 _LOG_NOISE = math.log(_NOISE)
 _LARGE = 1e4  # a bound beyond this may stand for infinity, and makes no other look like noise
@@ -30,7 +32,7 @@ class Sizes(NamedTuple):
 
 def natural_sizes(program: Program) -> Sizes:
     P, q, A, l = program[:4]
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         entries = np.log(np.abs(A.value))
         row, variable = _spread(A, entries, *_seeds(program))
         slope, curvature = np.log(np.abs(q)), np.log(np.abs(diagonal(P)))
@@ -63,9 +65,9 @@ def _seeds(program: Program) -> tuple[Array, Array]:
 def _filled(logs: Array) -> Array:
     """`logs` with the mean of the known ones where nothing is known."""
     known = np.isfinite(logs)
-    if known.all():
-        return logs
-    return np.where(known, logs, logs[known].mean() if known.any() else 0.0)
+    if not known.all():
+        logs = np.where(known, logs, logs[known].mean() if known.any() else 0.0)
+    return np.minimum(np.maximum(logs, -_WIDEST), _WIDEST)
 
 
 @kernel
@@ -87,8 +89,10 @@ def _largest_in_rows(matrix: Columns, rows: int) -> Array:
 
 
 @inlined
-def _seeded(seed: float) -> tuple[float, float]:
-    return (seed, 1.0) if abs(seed) < math.inf else (0.0, 0.0)
+def _weighted(estimate: float, excess: float) -> tuple[float, float]:
+    """A term of a mean, and its weight. An entry far too small to matter in its row says little."""
+    weight = 1 / (1 + (excess / _NEGLIGIBLE) ** 2) if -math.inf < excess < 0 else 1.0
+    return (weight * estimate, weight) if abs(estimate) < math.inf else (0.0, 0.0)
 
 
 @kernel
@@ -96,20 +100,23 @@ def _spread(A: Columns, entries: Array, row_seed: Array, column_seed: Array) -> 
     """Logarithms with row ≈ entry + column, near their finite seeds; NaN where none reaches."""
     m, n = row_seed.size, column_seed.size
     row, column = np.empty(m), np.empty(n)
-    total, terms = np.zeros(m), np.zeros(m)
+    totals, weights = np.zeros(m), np.zeros(m)
     for sweep in range(_SWEEPS + 1):
         for i in range(m):
-            seed, weight = _seeded(row_seed[i])
-            row[i] = (total[i] + seed) / (terms[i] + weight)
-            total[i] = terms[i] = 0.0
+            total, weight = _weighted(row_seed[i], 0.0)
+            row[i] = (totals[i] + total) / (weights[i] + weight)
+            totals[i] = weights[i] = 0.0
         for j in range(n if sweep < _SWEEPS else 0):
-            seed, weight = _seeded(column_seed[j])
+            before = column[j] if sweep else column_seed[j]
+            total, weight = _weighted(column_seed[j], 0.0)
             for p in range(A.start[j], A.start[j + 1]):
-                term, known = _seeded(row[A.row[p]] - entries[p])
-                seed, weight = seed + term, weight + known
-            column[j] = seed / weight
+                estimate = row[A.row[p]] - entries[p]
+                term, share = _weighted(estimate, before - estimate)
+                total, weight = total + term, weight + share
+            column[j] = total / weight
             for p in range(A.start[j], A.start[j + 1]):
-                term, known = _seeded(column[j] + entries[p])
-                total[A.row[p]] += term
-                terms[A.row[p]] += known
+                estimate = column[j] + entries[p]
+                term, share = _weighted(estimate, estimate - row[A.row[p]])
+                totals[A.row[p]] += term
+                weights[A.row[p]] += share
     return row, column

@@ -1,0 +1,61 @@
+"""Run fejer from a checkout, setting up .venv on first use. It needs only Python 3.11+ and pip.
+
+python run.py solve examples/bakery.mps    any fejer command
+python run.py test [pytest options]        the tests
+python run.py lint                         ruff and mypy
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = Path(os.environ.get("FEJER_VENV", ROOT / ".venv")).resolve()
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(extras: str) -> None:
+    """Install the project with `extras`, unless that was done for this pyproject.toml."""
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = ENVIRONMENT / f"installed-{extras}"
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing fejer[{extras}] into {ENVIRONMENT}; this happens once.", file=sys.stderr)
+    if not any(ENVIRONMENT.glob("installed-*")):
+        venv.create(ENVIRONMENT, with_pip=True)
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "--editable", f".[{extras}]"], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("The installation failed; pip's message is above.")
+    stamp.write_text(wanted)
+
+
+def call(*arguments: str, folder: Path | None = None) -> int:
+    with subprocess.Popen([PYTHON, "-m", *arguments], cwd=folder) as process:
+        while True:
+            try:
+                return process.wait()
+            except KeyboardInterrupt:  # the child has had it too, and ends in its own way
+                continue
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("fejer needs Python 3.11 or later.")
+    if arguments[:1] == ["test"]:
+        install("test")
+        return call(
+            "pytest", "-q", "-n", "auto", "--dist", "loadgroup", *arguments[1:], folder=ROOT
+        )
+    if arguments == ["lint"]:
+        install("test,lint")
+        checks = ("ruff", "check"), ("ruff", "format", "--check"), ("mypy",)
+        return max(call(*check, folder=ROOT) for check in checks)
+    install("plot,video")
+    return call("fejer", *arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
