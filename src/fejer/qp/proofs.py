@@ -88,7 +88,8 @@ class _Search(Stage):
 
     def observe(self, assessment: Assessment) -> None:
         super().observe(self.own)
-        self.exhausted |= self.own.error <= _SOLVED
+        # The smallest entries of a proof need a few more steps to get their own digits right.
+        self.exhausted |= len(self.errors) > 3 and self.errors[-4][1] <= _SOLVED
 
 
 class _ConflictSearch(_Search):
