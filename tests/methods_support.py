@@ -1,11 +1,13 @@
 """Seeded problems of each kind, each with the same problem written for CVXPY."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 
 import fejer
 from fejer import functions as fn
+from fejer import methods
 
 
 def data(seed, m, n, rank=None):
@@ -154,3 +156,46 @@ def optimum(name):
     objective, constraints = CASES[name]()[1](cp)
     tight = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
     return cp.Problem(cp.Minimize(objective), constraints).solve("CLARABEL", **tight)
+
+
+EXACT_BLOCKS = set(CASES) - {"basis_pursuit"}
+ONE_EASY_BLOCK = {"smooth_equalities", "smooth_inequalities", "nonsmooth_block"}
+
+# Each method with its options, and the cases whose subproblems it can solve.
+METHODS = {
+    "PPA": (methods.PPA(), set(CASES)),
+    "ALM": (methods.ALM(), ONE_EASY_BLOCK),
+    "ProximalALM": (methods.ProximalALM(), ONE_EASY_BLOCK),
+    "DualGradient": (methods.DualGradient(), {"smooth_inequalities"}),
+    "CustomizedPPA": (methods.CustomizedPPA(), set(CASES)),
+    "CustomizedPPA dual first": (methods.CustomizedPPA(order="dual_first"), set(CASES)),
+    "PDHG diagonal": (methods.PDHG(diagonal=1), set(CASES)),
+    "PDHG τ=0": (methods.PDHG(extrapolation=0), set(CASES)),
+    "PDHG τ=½": (methods.PDHG(extrapolation=0.5), set(CASES)),
+    "PDHG gradient": (
+        methods.PDHG(gradient=True),
+        set(CASES) - {"nonsmooth_block", "basis_pursuit", "game"},
+    ),
+    **{
+        f"BalancedALM {variant} {order}": (
+            methods.BalancedALM(variant=variant, order=order),
+            set(CASES),
+        )
+        for variant, order in [
+            *product(("relaxed", "corrected"), ("primal_first", "dual_first")),
+            ("parallel", "primal_first"),
+        ]
+    },
+    "ADMM": (methods.ADMM(), EXACT_BLOCKS),
+    "SymmetricADMM": (methods.SymmetricADMM(), EXACT_BLOCKS),
+    "CustomizedADMM": (methods.CustomizedADMM(), EXACT_BLOCKS),
+    "CustomizedADMM δ": (methods.CustomizedADMM(delta=0.05), EXACT_BLOCKS),
+    "LinearizedADMM": (methods.LinearizedADMM(), set(CASES)),
+    "LinearizedCustomizedADMM": (methods.LinearizedCustomizedADMM(), set(CASES)),
+    "MultiBlockADMM": (methods.MultiBlockADMM(), EXACT_BLOCKS),
+}
+
+
+def assert_solves(result, name):
+    assert result.status == "optimal"
+    assert abs(result.objective - optimum(name)) <= 1e-5 * abs(optimum(name))

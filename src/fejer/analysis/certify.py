@@ -175,9 +175,9 @@ def _prediction_error(scheme: SplittingScheme) -> float:
     E = Linear(lambda w: scheme.essential(w[:n], w[n:])).dense(n + form.rows)
 
     def error_at(v: Array, size: float) -> float:
-        predictor, x, lam = scheme.predict(v.copy())
+        predictor, x, lam = prediction = scheme.predict(v.copy())
         slope = E.T @ (scheme.Q @ (v - predictor))
-        pull = form.A.T @ lam - scheme.outside_slope(scheme.split(v)[0], x)
+        pull = form.A.T @ lam - scheme.outside_slope(v, prediction)
         of_x = _distance(form.prox, x, slope[:n], pull, size * scale.x)
         of_lam = _distance(form.dual_prox, lam, slope[n:], -(form.A @ x), size * scale.lam)
         return float(np.max([of_x, of_lam]))

@@ -1,9 +1,8 @@
 """A penalty that adapts without restarts."""
 
 from fejer.core.arrays import Array
-from fejer.core.iteration import Iteration, Snapshot
-from fejer.core.problem import Assessment, Point
 from fejer.core.restarts import Contraction
+from fejer.core.wrapper import Wrapper
 
 _SHORTEST_EPOCH = 5
 _EPOCH_SHARE = 0.15
@@ -11,15 +10,15 @@ _SMALLEST_MOVE = 1.3  # a smaller one is not worth a new factorization
 _MOST_MOVES = 100  # convergence needs the changes to die out
 
 
-class Adapted(Iteration):
+class Adapted(Wrapper):
     """Moves a contraction's penalty between ever longer epochs."""
 
+    inner: Contraction
+    prefix = "adapt"
     remembered = ("anchor", "total", "due", "moves")
 
     def __init__(self, inner: Contraction) -> None:
-        self.inner = inner
-        self.name, self.v = inner.name, inner.v
-        self.stride, self.patience, self.keeps_best = inner.stride, inner.patience, inner.keeps_best
+        super().__init__(inner)
         self.initial_penalty = inner.penalty
         self.anchor = inner.v.copy()
         self.total, self.due, self.moves = 0, _SHORTEST_EPOCH, 0
@@ -50,17 +49,3 @@ class Adapted(Iteration):
                 self.moves += 1
         self.anchor[...] = self.v
         self.due += max(_SHORTEST_EPOCH, int(_EPOCH_SHARE * self.total))
-
-    def candidate(self) -> Point:
-        return self.inner.candidate()
-
-    def observe(self, assessment: Assessment) -> None:
-        self.inner.observe(assessment)
-        self.stride, self.exhausted = self.inner.stride, self.inner.exhausted
-
-    def snapshot(self) -> Snapshot:
-        return self.inner.snapshot() | {f"adapt.{k}": v for k, v in super().snapshot().items()}
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self.inner.restore(snapshot)
-        super().restore({name: snapshot[f"adapt.{name}"] for name in self.remembered})

@@ -6,7 +6,7 @@ from fejer.core.iteration import Iteration, Snapshot
 from fejer.core.problem import Assessment, Point
 from fejer.core.restarts import Restarted
 
-_PATIENCE = 100  # steps in which the error must fall tenfold, for mixing to go on
+_PATIENCE = 200  # steps in which the error must fall tenfold, for mixing to go on
 
 
 class Handover(Iteration):
@@ -14,7 +14,7 @@ class Handover(Iteration):
     active set is known. Where it keeps changing, only the anchor makes steady progress.
     """
 
-    remembered = ("mixing", "steps", "mark", "mark_step")
+    remembered = ("mixing", "steps", "mark", "mark_step", "best", "best_error", "best_penalty")
 
     def __init__(self, mixed: Iteration, restarted: Restarted) -> None:
         """Both run the same contraction."""
@@ -23,6 +23,8 @@ class Handover(Iteration):
         self.stride, self.patience, self.keeps_best = mixed.stride, mixed.patience, mixed.keeps_best
         self.mixing, self.steps = True, 0
         self.mark, self.mark_step = math.inf, 0
+        self.best, self.best_error = self.v.copy(), math.inf
+        self.best_penalty = restarted.inner.penalty or 0.0
 
     @property
     def current(self) -> Iteration:
@@ -38,12 +40,23 @@ class Handover(Iteration):
     def observe(self, assessment: Assessment) -> None:
         self.current.observe(assessment)
         self.stride, self.exhausted = self.current.stride, self.current.exhausted
+        if not self.mixing:
+            return
+        if assessment.error < self.best_error / 2:
+            self.best[...], self.best_error = self.v, assessment.error
+            self.best_penalty = self.restarted.inner.penalty or 0.0
         if assessment.error < self.mark / 10:
             self.mark, self.mark_step = assessment.error, self.steps
-        elif self.mixing and self.steps >= self.mark_step + _PATIENCE:
-            self.mixing = False
-            self.restarted.inner.settle()
-            self.restarted.anchor[...], self.restarted.total = self.v, self.steps
+        elif self.steps >= self.mark_step + _PATIENCE:
+            self._hand_over()
+
+    def _hand_over(self) -> None:
+        """Go back to the last clear gain: along a flat direction, mixing can leap far away."""
+        self.mixing = False
+        self.v[...] = self.restarted.anchor[...] = self.best
+        self.restarted.total = self.steps
+        if self.best_penalty:
+            self.restarted.inner.set_penalty(self.best_penalty)
 
     def snapshot(self) -> Snapshot:
         restarted = self.restarted.snapshot()  # first, since it may move v

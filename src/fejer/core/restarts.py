@@ -6,7 +6,7 @@ from abc import abstractmethod
 from fejer.core.arrays import Array
 from fejer.core.iteration import Iteration, Snapshot
 from fejer.core.penalty import toward_distance_ratio
-from fejer.core.problem import Assessment, Point
+from fejer.core.wrapper import Wrapper
 
 _SUFFICIENT_DECAY = 0.2
 _NECESSARY_DECAY = 0.6
@@ -41,15 +41,15 @@ class Contraction(Iteration):
         self.penalty = penalty
 
 
-class Restarted(Iteration):
+class Restarted(Wrapper):
     """Runs a contraction in anchored epochs, and moves its penalty between them."""
 
+    inner: Contraction
+    prefix = "epoch"
     remembered = ("anchor", "age", "total", "first", "previous")
 
     def __init__(self, inner: Contraction) -> None:
-        self.inner = inner
-        self.name, self.v = inner.name, inner.v
-        self.stride, self.patience, self.keeps_best = inner.stride, inner.patience, inner.keeps_best
+        super().__init__(inner)
         self.initial_penalty = inner.penalty
         self.anchor = inner.v.copy()
         self.age = self.total = 0
@@ -90,18 +90,7 @@ class Restarted(Iteration):
         self.anchor[...] = inner.v
         self.age, self.due = 0, False
 
-    def candidate(self) -> Point:
-        return self.inner.candidate()
-
-    def observe(self, assessment: Assessment) -> None:
-        self.inner.observe(assessment)
-        self.stride, self.exhausted = self.inner.stride, self.inner.exhausted
-
     def snapshot(self) -> Snapshot:
         if self.due:
             self._restart()
-        return self.inner.snapshot() | {f"epoch.{k}": v for k, v in super().snapshot().items()}
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self.inner.restore(snapshot)
-        super().restore({name: snapshot[f"epoch.{name}"] for name in self.remembered})
+        return super().snapshot()

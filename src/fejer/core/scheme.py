@@ -15,6 +15,8 @@ from fejer.core.penalty import balance_residuals
 from fejer.core.problem import Point
 from fejer.core.restarts import Contraction
 
+_RESTING = 0.1
+
 
 class Prediction(NamedTuple):
     """The predictor w~ = (x, λ), and its essential part v~. All are flat."""
@@ -96,8 +98,13 @@ class PredictCorrect(Contraction):
         alpha: float,
         calculated: bool = False,
         ergodic: bool = False,
+        self_adaptive: bool = False,
     ) -> None:
-        """With `calculated`, `alpha` is the factor γ on the calculated step."""
+        """With `calculated`, `alpha` is the factor γ on the calculated step.
+
+        With `self_adaptive` the penalty balances the scheme's residuals, and not its distances.
+        """
+        self.self_adaptive = self_adaptive
         self.name, self.scheme, self.recover = name, scheme, recover
         self.make_correction, self.correction = correction, correction()
         self.alpha, self.calculated, self.ergodic = alpha, calculated, ergodic
@@ -108,7 +115,6 @@ class PredictCorrect(Contraction):
         self.steps = 0
         # Of the last step: the predictor, d = v − v~, and Md.
         self.predictor, self.d, self.Md = self.v.copy(), 0 * self.v, 0 * self.v
-        self.anchored = False
 
     def _predict(self) -> None:
         self.predictor, x, lam = self.scheme.predict(self.v)
@@ -131,7 +137,6 @@ class PredictCorrect(Contraction):
 
     @np.errstate(over="ignore", invalid="ignore")
     def advance_anchored(self, steps: int, anchor: Array, age: int) -> None:
-        self.anchored = True
         for k in range(age, age + steps):
             self._predict()
             self.v -= self.correction.alpha_max * self.Md
@@ -145,10 +150,13 @@ class PredictCorrect(Contraction):
         self.v[...] = self.predictor + (self.d - min(1.0, self.correction.alpha_max) * self.Md)
 
     def distances(self, anchor: Array) -> tuple[float, float]:
-        return self.scheme.distances(self.v - anchor)
+        primal, dual = self.scheme.distances(self.v - anchor)
+        # A side that rests, as x does at a kink, is waiting for the other to take longer steps.
+        penalty = self.penalty or 1.0
+        return primal or _RESTING * dual / penalty, dual or _RESTING * primal * penalty
 
     def next_penalty(self, penalty: float, anchor: Array, initial: float) -> float:
-        residuals = None if self.anchored else self.scheme.residuals(self.d)
+        residuals = self.scheme.residuals(self.d) if self.self_adaptive else None
         if residuals is None:
             return super().next_penalty(penalty, anchor, initial)
         return balance_residuals(penalty, *residuals)

@@ -10,6 +10,7 @@ _HOMES = {
     "Correction": "core.corrections",
     "CustomizedADMM": "methods.admm",
     "CustomizedPPA": "methods.primal_dual",
+    "DualGradient": "methods.dual_gradient",
     "Extragradient": "methods.projection",
     "LinearProjectionContraction": "methods.projection",
     "LinearizedADMM": "methods.admm",

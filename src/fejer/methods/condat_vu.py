@@ -9,6 +9,7 @@ from fejer.core.arrays import Array
 from fejer.core.corrections import Correction
 from fejer.core.errors import InputError
 from fejer.core.linear import Linear
+from fejer.core.scheme import Prediction
 from fejer.functions.quadratics import Zero
 from fejer.methods.blocks import Block, Blocks, concatenate
 from fejer.methods.form import Form
@@ -55,8 +56,8 @@ class CondatVu(PrimalFirst):
     def loss(self) -> Linear:
         return self.matrix([[self.lipschitz / 2, 0], [0, 0]])
 
-    def outside_slope(self, x: Array, predicted: Array) -> Array:
-        return self.gradient(x)
+    def outside_slope(self, v: Array, prediction: Prediction) -> Array:
+        return self.gradient(self.split(v)[0])
 
 
 def _smooth_terms(form: Form) -> tuple[Form, Gradient, float] | None:

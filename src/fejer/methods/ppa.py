@@ -9,6 +9,7 @@ from fejer.core.arrays import Array
 from fejer.core.corrections import RELAXED, Correction
 from fejer.core.errors import InputError
 from fejer.core.linear import Linear
+from fejer.core.scheme import Prediction
 from fejer.methods.primal_dual import MARGIN
 from fejer.methods.splitting import Splitting, SplittingScheme
 
@@ -24,8 +25,8 @@ class PPA(Splitting):
     """The proximal point algorithm, with the first of these steps that fits the problem.
 
     1. A single function, or a sum of quadratics: its prox, with H = rI.
-    2. Sums over entries, tied by matrices: x and λ together by semismooth Newton, with
-       H = diag(rI, sI). If they adapt, r and s shrink from step to step.
+    2. Sums over entries tied by matrices, or any small problem: x and λ together by semismooth
+       Newton, with H = diag(rI, sI). If they adapt, r and s shrink from step to step.
     3. θ plus quadratic terms q: the prox of θ alone, with H = rI − ∇²q and r > ‖∇²q‖.
     """
 
@@ -38,8 +39,9 @@ class PPA(Splitting):
         from fejer.functions.quadratics import Zero
         from fejer.methods.blocks import Block, Blocks
         from fejer.methods.elementwise import elementwise_form
+        from fejer.methods.jacobians import DenseNewtonPoint, is_small
         from fejer.methods.rescaling import is_summable, quadratic_sum
-        from fejer.methods.restating import without
+        from fejer.methods.restating import with_equalities, without
         from fejer.methods.semismooth import NewtonPoint
 
         rest, terms = without(form, is_summable)
@@ -48,12 +50,14 @@ class PPA(Splitting):
             f = quadratic_sum(block.f, terms, block.shape) if terms else block.f
             rest = replace(rest, blocks=Blocks([Block(f, block.operator)]))
             return ProximalPoint(rest, self.r or form.scale.lam / form.scale.x / _LONG_STEP)
+        steady = self.acceleration in ("restart", "anderson") or self.correction != "default"
         if (by_entries := elementwise_form(form)) is not None:
-            steady = self.acceleration in ("restart", "anderson") or self.correction != "default"
-            return NewtonPoint(by_entries, self.r, self.s, shrinks=self.adapts and not steady)
+            return NewtonPoint(by_entries, self.r, self.s, self.adapts and not steady)
+        if is_small(rows := with_equalities(form)):
+            return DenseNewtonPoint(rows, self.r, self.s, self.adapts and not steady)
         if not unconstrained:
             raise InputError(
-                "PPA needs functions that are sums over entries, with matrices, or terms that are "
+                "PPA needs a small problem, sums over entries tied by matrices, or terms that are "
                 "all quadratic; CustomizedPPA is the proximal point method for any other problem"
             )
         q = quadratic_sum(Zero(), terms, block.shape)
@@ -94,5 +98,5 @@ class InHessianNorm(ProximalPoint):
     def correction(self) -> Correction:
         return RELAXED
 
-    def outside_slope(self, x: Array, predicted: Array) -> Array:
-        return self.gradient(predicted)
+    def outside_slope(self, v: Array, prediction: Prediction) -> Array:
+        return self.gradient(prediction.x)

@@ -79,6 +79,10 @@ class Rescaled(Function):
             return float(np.max(form.diagonal))
         return self.f.lipschitz and self.f.lipschitz * float(np.max(self.square))
 
+    @property
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        return self.f.strong_convexity * float(np.min(self.square))
+
     def admissible_step(self, step: Step) -> Step:
         return self.f.admissible_step(step)
 

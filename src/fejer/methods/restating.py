@@ -124,7 +124,7 @@ def _composite(form: Form, f: Function, terms: list[Term], lift: Lift, recover: 
 
 def _zero_rows(form: Form, blocks: Sequence[Block], lift: Lift, recover: Recover) -> Form:
     zero = np.zeros(blocks[0].operator.output_shape, form.dtype)
-    return form.restated(Blocks(blocks), Box(zero, zero), lift, recover)
+    return form.restated(type(form.blocks)(blocks), Box(zero, zero), lift, recover)
 
 
 def _signed(form: Form, lam: Array) -> Array:
@@ -144,6 +144,13 @@ class _Apart(Block):
         super().__init__(blocks.joined.f, BlockDiagonal([block.operator for block in blocks]))
         self.parts, self.solver = blocks, blocks[0].solver
         self.rows = Layout((block.operator.output_size,) for block in blocks)
+
+    def apply(self, x: Array) -> Array:
+        return concatenate([block.apply(part) for block, part in self.parts.each(x)])
+
+    def adjoint(self, lam: Array) -> Array:
+        pairs = zip(self.parts, self.rows.split(lam), strict=True)
+        return concatenate([block.adjoint(rows) for block, rows in pairs])
 
     def minimize(
         self, target: Array, beta: float, center: Array | None = None, delta: float = 0.0

@@ -20,6 +20,7 @@ from fejer.methods.splitting import SplittingScheme
 
 _FIRST_R, _FIRST_S = 0.03, 0.06  # in the units of the data
 _LEAST_SHARE = 1e-5  # of their first values, to which r and s may shrink
+_MOST_TILT = 1e8
 _INEXACT = 0.1  # the error that a step may have, against its length
 _EASY, _HARD, _MOST = 4, 12, 40  # Newton steps in one prediction
 _SEARCH_STEPS = 30
@@ -29,26 +30,30 @@ _EPSILON = float(np.finfo(float).eps)
 class NewtonPoint(SplittingScheme):
     """x~ = prox(x + A'λ~/r), where λ~ is the root of F = Ax~ − b + s(λ~ − λ)."""
 
-    remembered = ("share",)
+    remembered = ("share", "tilt")
     stride, patience = 2, 40
 
     def __init__(self, form: Form, r: float | None, s: float | None, shrinks: bool) -> None:
         super().__init__(form)
-        self.columns, self.b, self.fixed = Columns(form.blocks), form.b, not shrinks
-        self.A = Linear(self.columns.apply, self.columns.adjoint)
+        self.b, self.fixed = form.b, not shrinks
+        self._prepare()
         self.first_r = r or _FIRST_R * form.scale.beta * form.scale.gain**2
         self.first_s = s or _FIRST_S / form.scale.beta
-        self.share = 1.0
+        self.share = self.tilt = 1.0
         if self.fixed:
             self.patience = SplittingScheme.patience
 
+    def _prepare(self) -> None:
+        self.columns = Columns(self.form.blocks)
+        self.A = Linear(self.columns.apply, self.columns.adjoint)
+
     @property
     def r(self) -> float:
-        return self.share * self.first_r
+        return self.share * self.tilt * self.first_r
 
     @property
     def s(self) -> float:
-        return self.share * self.first_s
+        return self.share / self.tilt * self.first_s
 
     def predictor(self, x: Array, lam: Array) -> tuple[Array, Array]:
         r, s, A = self.r, self.s, self.A
@@ -60,12 +65,16 @@ class NewtonPoint(SplittingScheme):
             noisy = length(F) <= 4 * _EPSILON * self.form.scale.gain * length(D * z + x_new)
             if noisy or not length(F) > (0 if self.fixed else _INEXACT * moved):
                 break
-            direction = -self.columns.solve(D / r, s, F)
+            direction = self._direction(z, x_new, D, F)
             shift = A.T @ direction / r
             t, x_new = self._search(z, x_new, shift, direction, F)
             z, lam_new, steps = z + t * shift, lam_new + t * direction, steps + 1
         if not self.fixed:
             self._adapt(steps, noisy and length(F) > _INEXACT * moved)
+            if self.share == _LEAST_SHARE:
+                self._balance(
+                    math.sqrt(r) * length(x_new - x), math.sqrt(s) * length(lam_new - lam)
+                )
         return x_new.astype(x.dtype), lam_new.astype(x.dtype)
 
     def _adapt(self, steps: int, lost_in_rounding: bool) -> None:
@@ -74,8 +83,20 @@ class NewtonPoint(SplittingScheme):
         factor = 5.0 if lost_in_rounding else factor
         self.share = min(max(self.share * factor, _LEAST_SHARE), 1.0)
 
+    def _balance(self, primal: float, dual: float) -> None:
+        """Once they can shrink no more, lengthen the step of the side that has further to go."""
+        factor = 30.0 if dual > 30 * primal else 1 / 30 if primal > 30 * dual else 1.0
+        self.tilt = min(max(self.tilt * factor, 1 / _MOST_TILT), _MOST_TILT)
+
+    def _direction(self, z: Array, x: Array, diagonal: Array, F: Array) -> Array:
+        return -self.columns.solve(diagonal / self.r, self.s, F)
+
+    def _increment(self, z: Array, x: Array) -> Array:
+        """For differences of the prox: small against x, yet well above the rounding in z."""
+        return 1e-6 * (np.abs(x) + self.form.scale.x) + 1e-12 * np.abs(z)
+
     def _derivative(self, z: Array, x: Array) -> Array:
-        h = 1e-6 * (np.abs(x) + self.form.scale.x) + 1e-12 * np.abs(z)
+        h = self._increment(z, x)
         return np.clip((self.form.prox(z + h, 1 / self.r) - x) / h, 0.0, 1.0)
 
     def _search(

@@ -23,6 +23,8 @@ if TYPE_CHECKING:  # a model with kernels of its own needs the parameters, and n
     from fejer.problems.coupled import Coupled
 
 _CALCULATED_GAMMA = 1.5
+_MEMORY, _LEAST_MEMORY = 10, 3  # steps that Anderson mixing remembers
+_MIXING_ENTRIES = 2**26  # and the numbers that it may keep for them
 
 
 class SplittingScheme(Scheme):
@@ -43,8 +45,8 @@ class SplittingScheme(Scheme):
     def essential(self, x: Array, lam: Array) -> Array:
         return np.concatenate([x, lam])
 
-    def outside_slope(self, x: Array, predicted: Array) -> Array | float:
-        """The slope that the step from x gave to the terms that it keeps outside the form."""
+    def outside_slope(self, v: Array, prediction: Prediction) -> Array | float:
+        """The slope in x that the step from v took from a gradient, outside (P)."""
         return 0.0
 
 
@@ -179,6 +181,7 @@ class Splitting(Method):
             alpha=self.step_length(own.alpha, own.alpha_max, own.converges_at_max),
             calculated=self.correction == "calculated_step",
             ergodic=self.ergodic,
+            self_adaptive=self.acceleration == "none",
         )
         if not scheme.fixed:
             plain.penalty = None
@@ -197,11 +200,11 @@ class Splitting(Method):
         if kind == "auto":
             chosen_step = self.alpha is not None or self.correction == "calculated_step"
             kind = "none" if chosen_step or self.ergodic or self.allow_divergence else auto
-        if kind == "restart":
+        memory = min(_MEMORY, _MIXING_ENTRIES // (2 * contraction.v.size or 1))
+        if kind == "restart" or (kind == "both" and memory < _LEAST_MEMORY):
             return Restarted(contraction)
         steps = contraction if contraction.penalty is None else Adapted(contraction)
         if kind == "none":
             return steps
-        return (
-            Mixed(steps) if kind == "anderson" else Handover(Mixed(steps), Restarted(contraction))
-        )
+        mixed = Mixed(steps, max(memory, _LEAST_MEMORY))
+        return mixed if kind == "anderson" else Handover(mixed, Restarted(contraction))

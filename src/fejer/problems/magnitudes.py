@@ -11,8 +11,9 @@ import numpy as np
 
 from fejer.core.arrays import Array
 from fejer.functions.base import Function
+from fejer.functions.rules import PlusQuadratic
 from fejer.operators.shapes import Shape
-from fejer.problems.units import Unit, geometric_mean
+from fejer.problems.units import Unit
 
 _SHORT, _LONG = 1e-24, 1e24  # steps at which a prox finds the domain, and the minimiser
 _STANDS_FOR_INFINITY = 1e19
@@ -44,6 +45,8 @@ class Probe:
             return _summary(self.f.prox(zero, 1.0) / self.unit)
         if self.f.lipschitz and (pull := self.f.gradient(zero)).any():
             return _summary(pull / self.f.lipschitz / self.unit)
+        if gamma := self.f.strong_convexity:
+            return _summary(self.f.prox(zero, 1e12 / gamma) / self.unit)
         return self._limit(_LONG) or self._limit(_SHORT)
 
     def _limit(self, step: float) -> Magnitude | None:
@@ -63,19 +66,25 @@ class Probe:
         """How steep f is at the distance `reach` from zero."""
         if self.f.is_set:
             return None
+        f = self.f
         if self.curvature is not None:
-            at_zero = _summary(self.f.gradient(np.zeros(self.shape)) / self.slope_unit)
-            return at_zero or _summary(self.curvature * reach * self.unit / self.slope_unit)
-        z = self.f.prox(self._random(reach), _SHORT * reach)
-        size = float(np.abs(z).max(initial=0)) or reach * geometric_mean(self.unit)
-        step = size
+            return self._quadratic_slope(f.gradient(np.zeros(self.shape)), self.curvature, reach)
+        if isinstance(f, PlusQuadratic) and f.f.is_set:
+            return self._quadratic_slope(f.q - f.weight * f.center, f.weight, reach)
+        step = f.admissible_step(reach * self.unit / self.slope_unit)
+        z = f.prox(self._random(reach), _SHORT * step)
+        size = float(np.abs(z / self.unit).max(initial=0)) or reach
         for _ in range(12):  # look for a step that moves z by a small part of its size
-            move = z - self.f.prox(z, step)
-            share = float(np.abs(move).max(initial=0)) / size
+            move = z - f.prox(z, step)
+            share = float(np.abs(move / self.unit).max(initial=0)) / size
             if 1e-4 <= share <= 0.2:
                 return _summary(move / step / self.slope_unit)
-            step *= min(0.01 / share, 1e8) if share > 0 else 1e8
+            step = step * (min(0.01 / share, 1e8) if share > 0 else 1e8)
         return None
+
+    def _quadratic_slope(self, at_zero: Unit, curvature: Unit, reach: float) -> Magnitude | None:
+        far = curvature * reach * self.unit
+        return _summary(at_zero / self.slope_unit) or _summary(far / self.slope_unit)
 
     def _random(self, reach: float) -> Array:
         rng = np.random.default_rng(0)
@@ -99,7 +108,7 @@ def _fallback(probes: list[Probe]) -> Magnitude:
     return _pooled([probe.extent() for probe in probes]) or Magnitude(1.0, 1.0)
 
 
-def _summary(values: Array) -> Magnitude | None:
+def _summary(values: Unit) -> Magnitude | None:
     sizes = np.abs(np.extract(np.isfinite(values), values))
     sizes = sizes[sizes > 1e-14 * sizes.max(initial=0)]  # the rest is rounding
     if not sizes.size:

@@ -28,6 +28,7 @@ T = TypeVar("T")
 
 _HIDING = 100.0  # large entries may raise the size of a small one to this multiple of the data's
 _ZERO = 0.01  # a variable is zero when within tol of this share of the smallest data
+_SURELY_ZERO = 1e-6  # a tighter tol does not make that test stricter
 _GAP_FLOOR = 0.01  # share of Σ|x||λ| against which the gap is measured when the objective is 0
 
 
@@ -156,7 +157,8 @@ class Judge:
             return Assessment(math.nan, dict.fromkeys(("primal", "dual", "gap"), math.nan))
         rounding = min(max(1e-6, 100 * self.epsilon / tol), 1.0)
         readings = product(
-            _readings(mean_x, self.x_size, rounding), _readings(mean_y, self.lam_size, rounding)
+            _readings(mean_x, self.x_size, rounding, tol),
+            _readings(mean_y, self.lam_size, rounding, tol),
         )
         verdicts = [
             self._measure(x, y, images, Sizes(of_x, of_y, rounding), (x_excess, y_excess))
@@ -187,7 +189,9 @@ class Judge:
         return Assessment(sum(values), residuals)
 
 
-def _readings(mean: float, data: Magnitude, rounding: float) -> Iterator[tuple[float, float]]:
+def _readings(
+    mean: float, data: Magnitude, rounding: float, tol: float
+) -> Iterator[tuple[float, float]]:
     """Sizes to measure a variable against, each with the residual that it costs to assume it.
 
     A variable is measured against itself. One that tends to zero never passes that test, so it
@@ -197,7 +201,7 @@ def _readings(mean: float, data: Magnitude, rounding: float) -> Iterator[tuple[f
     if mean > 1e-6 * rounding * floor:
         yield max(min(mean, _HIDING * data.low), rounding * mean), 0.0
     if mean < floor:
-        yield floor, mean / floor
+        yield floor, mean / floor * min(1.0, tol / _SURELY_ZERO)
 
 
 def _together(misfits: list[Misfit]) -> Misfit:
