@@ -1,7 +1,7 @@
 """What the loop asks of a method: to take steps, and to offer a candidate."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,10 +41,12 @@ class Iteration(ABC):
     def restore(self, snapshot: Snapshot) -> None:
         for name in self.remembered:
             saved, current = snapshot[name], getattr(self, name)
-            if isinstance(current, np.ndarray) and current.shape == saved.shape:
+            if not saved.ndim:
+                setattr(self, name, saved.item())
+            elif current.shape == saved.shape:
                 current[...] = saved  # in place, since kernels hold views
             else:
-                setattr(self, name, saved if saved.ndim else saved.item())
+                raise ValueError(f"{name} has shape {saved.shape}, not {current.shape}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +68,8 @@ class Plan:
 
     stages: Iterable[Iteration]
     choice: str = ""  # why these methods, when the user gave none
+    request: str = ""  # the method that the user named, if any: a checkpoint's must be the same
+    restart: Callable[[Point], "Plan"] | None = None  # for a checkpoint whose state is of no use
 
 
 class Model(Problem):

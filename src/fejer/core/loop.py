@@ -1,25 +1,24 @@
 """The one loop: limits, stopping, history, callbacks, progress, checkpoints and Ctrl-C."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
 
 import numpy as np
 
 from fejer.core.arrays import count, positive
-from fejer.core.checkpoint import Checkpoint, Saved
 from fejer.core.compiling import clock
-from fejer.core.errors import InputError, file_error
+from fejer.core.errors import InputError
 from fejer.core.interrupt import Interrupt
 from fejer.core.iteration import Iteration, Plan
 from fejer.core.problem import Assessment, Point, Problem
 from fejer.core.progress import ProgressBar
 from fejer.core.result import MESSAGES, Record, Result, Status, Step
+from fejer.core.resuming import Resumable
 
 Callback = Callable[[Step], bool | None]
 
-SECONDS_BETWEEN_CHECKPOINTS = 5.0
 _PROGRESS = 0.8  # a fall of the error to this share counts as progress
 _STALL = 4  # no progress while the steps grow by this factor is a stall
 
@@ -44,14 +43,16 @@ class Settings:
             positive("time_limit", self.time_limit, or_zero=True)
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function, not {self.callback!r}")
+        if not isinstance(self.checkpoint, str | PathLike | None):
+            raise InputError(f"checkpoint must be the path of a file, not {self.checkpoint!r}")
 
 
 def run(problem: Problem, plan: Plan, settings: Settings) -> Result:
     """Run the stages of `plan` until `problem` accepts a candidate or a limit is reached."""
-    loop = _Loop(problem, settings)
+    loop = _Loop(problem, plan, settings)
     try:
         with loop.interrupt:
-            status = loop.run(plan.stages)
+            status = loop.run()
     except KeyboardInterrupt:
         if loop.best is None:
             raise
@@ -59,24 +60,26 @@ def run(problem: Problem, plan: Plan, settings: Settings) -> Result:
     finally:
         if loop.bar:
             loop.bar.close()
-    return problem.report(loop.result(status, plan.choice))
+    followed = loop.checkpoint.plan if loop.checkpoint else plan
+    return problem.report(loop.result(status, followed.choice))
 
 
 class _Loop:
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, plan: Plan, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
-        self.steps = 0
+        path = settings.checkpoint
+        self.checkpoint = None if path is None else Resumable(path, problem, plan)
+        self.stages = self.checkpoint.stages() if self.checkpoint else plan.stages
+        self.steps = self.checkpoint.steps if self.checkpoint else 0
         self.history: list[Record] = []
         self.best: tuple[Point, Assessment, str] | None = None
         self.interrupt = Interrupt()
-        self.checkpoint = Checkpoint(settings.checkpoint, problem) if settings.checkpoint else None
-        self.saved_at = -math.inf
         self.bar = ProgressBar(settings.tol) if settings.progress else None
 
-    def run(self, stages: Iterable[Iteration]) -> Status:
+    def run(self) -> Status:
         status = Status.STALLED
-        for iteration in self._resumed(iter(stages)):
-            status = self._run_stage(iteration)
+        for iteration in self.stages:
+            status = self._check_saved(iteration) or self._run_stage(iteration)
             if status not in (Status.STALLED, Status.DIVERGED):
                 break
         return status
@@ -91,22 +94,28 @@ class _Loop:
             if steps > 0:
                 iteration.advance(steps)
                 self.steps += steps
-            assessment, status = self._check(iteration)
+            assessment, status = self._check(iteration, iteration.candidate())
             error, age = assessment.error, self.steps - first_step
             if not error < math.inf and not np.isfinite(iteration.v).all():
                 return Status.DIVERGED
             iteration.observe(assessment)
-            self._save(iteration, final=status is not None)
-            if status is not None:
-                return status
             if error < _PROGRESS * progress_error:
                 progress_step, progress_error = age, error
             if iteration.exhausted or age > _STALL * progress_step + iteration.patience:
-                return Status.STALLED
+                status = status or Status.STALLED
+            if self.checkpoint and self.best:
+                self.checkpoint.save(iteration, self.steps, self.best[0], final=status is not None)
+            if status is not None:
+                return status
 
-    def _check(self, iteration: Iteration) -> tuple[Assessment, Status | None]:
+    def _check_saved(self, iteration: Iteration) -> Status | None:
+        """Judge the point of a checkpoint, which may need no more steps."""
+        if self.checkpoint is None or self.checkpoint.best is None or self.best is not None:
+            return None
+        return self._check(iteration, self.checkpoint.best)[1]
+
+    def _check(self, iteration: Iteration, point: Point) -> tuple[Assessment, Status | None]:
         settings = self.settings
-        point = iteration.candidate()
         assessment = self.problem.assess(point, settings.tol)
         error, seconds = assessment.error, clock() - settings.began
         if (
@@ -133,24 +142,6 @@ class _Loop:
         if settings.time_limit is not None and seconds >= settings.time_limit:
             return assessment, Status.TIME_LIMIT
         return assessment, None
-
-    def _save(self, iteration: Iteration, final: bool) -> None:
-        if self.checkpoint and (final or clock() >= self.saved_at + SECONDS_BETWEEN_CHECKPOINTS):
-            self.checkpoint.save(Saved(iteration.name, self.steps, iteration.snapshot()))
-            self.saved_at = clock()
-
-    def _resumed(self, stages: Iterator[Iteration]) -> Iterator[Iteration]:
-        """The stages, from the one that the checkpoint was written in."""
-        if self.checkpoint and (saved := self.checkpoint.load()):
-            iteration = next((stage for stage in stages if stage.name == saved.method), None)
-            shapes = iteration and {name: a.ndim for name, a in iteration.snapshot().items()}
-            if iteration is None or shapes != {n: a.ndim for n, a in saved.snapshot.items()}:
-                other = f"this checkpoint was written by {saved.method}, or with other options"
-                raise file_error(self.checkpoint.path, other)
-            iteration.restore(saved.snapshot)
-            self.steps = saved.iterations
-            yield iteration
-        yield from stages
 
     def result(self, status: Status, choice: str) -> Result:
         assert self.best is not None
