@@ -12,8 +12,10 @@ __version__ = "0.1.0"
 _SUBMODULES = ("functions", "imaging", "methods", "operators", "traffic")
 _HOMES = {
     "Composite": "problems.composite",
+    "Consensus": "cluster.consensus",
     "InputError": "core.errors",
     "LCP": "problems.lcp",
+    "LazySeparable": "cluster.lazy",
     "Point": "core.problem",
     "QP": "qp.problem",
     "QPSolver": "qp.parametric",

@@ -1,13 +1,20 @@
 """`fejer.solve`: hand a problem and a method to the loop."""
 
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields
+from functools import partial
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fejer.core.errors import InputError
 from fejer.core.iteration import Method, Model, Plan
 from fejer.core.loop import Callback, Settings, run
-from fejer.core.problem import Problem, as_point
+from fejer.core.problem import Point, Problem, as_point
 from fejer.core.result import Result
+
+if TYPE_CHECKING:
+    from fejer.cluster.place import Place
 
 
 def solve(
@@ -30,7 +37,8 @@ def solve(
         start: an earlier result, a `fejer.Point(x, dual)`, or x alone.
         callback: called at each check of the residuals; returning True stops the solve.
         progress: show a live bar on standard error.
-        executor: where the blocks of a `Separable` run: a thread pool or a Dask client.
+        executor: where the blocks of a `Separable`, `LazySeparable` or `Consensus` run: a
+            `concurrent.futures.ThreadPoolExecutor` or a `distributed.Client`.
         checkpoint: a file to save the state in, and to resume from if it exists.
     """
     settings = Settings(tol, max_iter, time_limit, callback, progress, checkpoint)
@@ -38,11 +46,47 @@ def solve(
         raise InputError(f"problem must be a QP, Separable, VI or the like, not {type(problem)}")
     if not isinstance(method, Method | None):
         raise InputError(f"method must be like fejer.methods.ADMM(), not {method!r}")
-    point = as_point(start)
+    if executor is None and not hasattr(problem, "_load"):
+        return run(problem, _plan(problem, method, tol, as_point(start)), settings)
+
+    from fejer.cluster.placing import placed
+
+    with placed(problem, _place(executor)) as model:
+        return run(model, _plan(model, method, tol, as_point(start)), settings)
+
+
+def _plan(problem: Problem, method: Method | None, tol: float, start: Point | None) -> Plan:
     if isinstance(problem, Model):
-        return run(problem, problem.plan(method, point, tol), settings)
+        plan = problem.plan(method, start, tol)
+    elif method is not None:
+        plan = Plan([method.iteration(problem, start)])
+    else:
+        from fejer.methods.choice import automatic_plan
 
-    from fejer.methods.choice import choose
+        plan = automatic_plan(problem, start)
+    plan.request = _request(method) if method else ""
+    plan.restart = partial(_plan, problem, method, tol)
+    return plan
 
-    method, choice = choose(problem) if method is None else (method, "")
-    return run(problem, Plan([method.iteration(problem, point)], choice), settings)
+
+def _request(method: Method) -> str:
+    """The method, with those of its options that differ from the defaults."""
+    values = [(field, getattr(method, field.name)) for field in fields(method)]
+    given = [f"{field.name}={value}" for field, value in values if value != field.default]
+    return f"{method.name}({', '.join(given)})"
+
+
+def _place(executor: Any) -> "Place":
+    from fejer.cluster.place import Place
+
+    if isinstance(executor, ThreadPoolExecutor | None):
+        return Place(executor)
+    distributed = sys.modules.get("distributed")  # whoever has a client has imported it
+    if distributed and isinstance(executor, distributed.Client):
+        from fejer.interfaces.dask import Cluster
+
+        return Cluster(executor)
+    raise InputError(
+        "executor must be a concurrent.futures.ThreadPoolExecutor or, for processes, a "
+        f"distributed.Client, not a {type(executor).__name__}"
+    )

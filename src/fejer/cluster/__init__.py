@@ -1,0 +1,1 @@
+"""Running the blocks of a problem on threads, or on other machines."""
