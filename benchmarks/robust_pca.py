@@ -59,12 +59,13 @@ def solve(highway, solver, dtype, tol):
     low_rank(np.divide(samples[::8, :24], 255, dtype=dtype))  # loads or compiles the code
     before = resident("VmRSS")
     D = np.divide(samples, 255, dtype=dtype)
-    began = time.perf_counter()
+    began, cpu = time.perf_counter(), time.process_time()
     X = low_rank(D)
     seconds, memory = time.perf_counter() - began, (resident("VmHWM") - before) / D.nbytes
+    cpu = time.process_time() - cpu
     X = X.astype(float, copy=False)
     objective = np.linalg.norm(X, "nuc") + weight * np.abs(samples / 255 - X).sum()
-    return seconds, memory, objective
+    return seconds, cpu, memory, objective
 
 
 def command(source, output):
@@ -84,16 +85,17 @@ def apart(threads, job, *arguments):
 
 
 def race(highway):
-    print("| Solver | Data | Threads | Seconds | Speed-up | Objective | Against pyrpca | Memory |")
+    print("| Solver | Data | Threads | Seconds (CPU) | Speed-up | Objective | vs pyrpca | Memory |")
     print("|---|---|---|---|---|---|---|---|")
     for solver, dtype, tol, threads in SOLVES:
-        seconds, memory, objective = apart(threads, solve, highway, solver, dtype, tol)
+        seconds, cpu, memory, objective = apart(threads, solve, highway, solver, dtype, tol)
         if solver == "pyrpca":
             peer_seconds, peer_objective = seconds, objective
         name = f"{solver}, tol={tol:g}" if tol else solver
         print(
-            f"| {name} | {dtype} | {threads} | {seconds:.2f} | {peer_seconds / seconds:.1f}× "
-            f"| {objective:.2f} | {objective / peer_objective - 1:+.1e} | {memory:.1f}× the data |",
+            f"| {name} | {dtype} | {threads} | {seconds:.2f} ({cpu:.2f}) "
+            f"| {peer_seconds / seconds:.1f}× | {objective:.2f} "
+            f"| {objective / peer_objective - 1:+.1e} | {memory:.1f}× the data |",
             flush=True,
         )
 

@@ -138,7 +138,7 @@ class Fused(Iteration):
             return kernels.clip_multiplier(data, target, self.tuning.beta, problem.weight, out)
 
         room = sum_over_strips(fill, w.shape)
-        if m >= _TALL * n and room > n * n and self.tuning.misfit <= self.enough:
+        if m >= _TALL * n and room > n * n and self.tuning.misfit <= self.enough / 2:
             repair(
                 multiplier, self.data, problem.weight, shrink.rank, room / (m * n), self.goal / 2
             )

@@ -55,11 +55,14 @@ def robust_pca(
     method = ThreeBlocks if problem.mu else TwoBlocks
     stride = _STRIDE if time_limit is None else _TIMED_STRIDE
 
-    def stages() -> Iterator[Iteration]:  # a generator, so the state is freed before the report
+    def stages(start: object) -> Iterator[Iteration]:
+        """A generator, so the state is freed before the report."""
         yield method(problem, _checked_start(start, problem), settings.tol, enough, stride)
 
     choice = "noise is a third block" if problem.mu else "both blocks have an exact prox"
-    result = run(problem, Plan(stages(), choice), settings)
+    plan = Plan(stages(start), choice)
+    plan.restart = lambda saved: Plan(stages(Point(np.matmul(*saved.x), saved.dual)), choice)
+    result = run(problem, plan, settings)
     assert isinstance(result, RobustPCAResult)
     if all(residual <= enough for residual in result.residuals.values()):
         return replace(result, status=Status.OPTIMAL, message=MESSAGES[Status.OPTIMAL])
