@@ -48,7 +48,7 @@ def denoise(
 ) -> None:
     """Remove noise from an image or a volume, and keep its edges."""
     job = _Job([image], [output], checkpoint)
-    options = job.options(anisotropic, spacing, time_limit)
+    options = job.options(spacing, time_limit, isotropic=not anisotropic)
     fidelity = "l1" if impulse else "l2"
     job.finish(
         fejer.imaging.denoise(job.pixels, weight, tol, fidelity=fidelity, **options), as_json
@@ -78,7 +78,7 @@ def deblur(
         raise InputError("describe the blur with either --gaussian SIGMA or --kernel FILE")
     job = _Job([image, kernel], [output], checkpoint)
     psf = _read_kernel(kernel) if kernel else _gaussian(gaussian, job.extent)
-    options = job.options(anisotropic, spacing, time_limit) | {"boundary": boundary}
+    options = job.options(spacing, time_limit, isotropic=not anisotropic, boundary=boundary)
     job.finish(fejer.imaging.deblur(job.pixels, psf, weight, tol, **options), as_json)
 
 
@@ -101,7 +101,7 @@ def inpaint(
     if mask is None and not math.isnan(job.pixels.min()):
         raise file_error(image, "no pixel is NaN; mark the missing pixels with --mask FILE")
     missing = None if mask is None else _read_mask(mask)
-    options = job.options(anisotropic, spacing, time_limit)
+    options = job.options(spacing, time_limit, isotropic=not anisotropic)
     job.finish(fejer.imaging.inpaint(job.pixels, missing, weight, tol, **options), as_json)
 
 
@@ -115,7 +115,6 @@ def decompose(
         float | None,
         typer.Option(help="Less puts more in the texture. By default, a tenth of the pixel count."),
     ] = None,
-    anisotropic: Anisotropic = False,
     spacing: Spacing = "1",
     tol: Tol = 1e-3,
     time_limit: TimeLimit = None,
@@ -126,8 +125,7 @@ def decompose(
     from fejer.io.images import write_image
 
     job = _Job([image], [output, texture], checkpoint)
-    options = job.options(anisotropic, spacing, time_limit)
-    result = fejer.imaging.decompose(job.pixels, weight, tol, **options)
+    result = fejer.imaging.decompose(job.pixels, weight, tol, **job.options(spacing, time_limit))
     if texture is not None:
         signed = job.picture.dtype.kind != "u" and texture.suffix.lower() in (
             ".tif",
@@ -164,7 +162,7 @@ def segment(
     dtype = np.dtype(np.uint8 if labels <= 256 else np.uint16)
     if label_map is not None:
         check_format(label_map, Picture(job.picture.grey(), dtype=dtype))
-    options = job.options(anisotropic, spacing, time_limit)
+    options = job.options(spacing, time_limit, isotropic=not anisotropic)
     result = fejer.imaging.segment(job.pixels, labels, weight, tol, **options)
     if label_map is not None:
         write_image(label_map, Picture(result.labels / np.iinfo(dtype).max, dtype=dtype))
@@ -184,13 +182,12 @@ class _Job:
         self.pixels = self.picture.pixels
         self.extent = self.pixels.shape[: self.pixels.ndim - self.picture.colour]
 
-    def options(self, anisotropic: bool, spacing: str, time_limit: float | None) -> dict[str, Any]:
+    def options(self, spacing: str, time_limit: float | None, **more: Any) -> dict[str, Any]:
         try:
             steps = [float(step) for step in spacing.split(",")]
         except ValueError:
             raise InputError(f"--spacing takes numbers such as 2.5,1,1, not {spacing!r}") from None
-        return {
-            "isotropic": not anisotropic,
+        return more | {
             "spacing": steps if len(steps) > 1 else steps[0],
             "channel_axis": self.picture.channel_axis,
             "time_limit": time_limit,

@@ -1,5 +1,6 @@
 """The customized ADMM on the split z = ∇u, with its linear step solved by a transform."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,7 +40,7 @@ class Split:
 
 
 class SpectralADMM(Paced):
-    """min ½‖Ku − f‖² + w TV(u). Where K'K is only bounded, a proximal term makes up the rest."""
+    """min ½‖Ku − f‖² + w TV(u), for a blur whose K'K is diagonal in the grid's transform."""
 
     name = "CustomizedADMM"
     remembered = (*Paced.remembered, "sigma")
@@ -50,56 +51,50 @@ class SpectralADMM(Paced):
         self, model: "Deblurring | Denoising", blur: Blur, start: Point | None, tol: float
     ) -> None:
         grid = model.grid
-        super().__init__([grid.packed, grid.field], tol)
-        self.model, self.blur = model, blur
-        f = model.normalised_data(np.float64)
-        self.sigma = 10 / (grid.norm * float(f.std()))
-        u, t = self.parts()
-        u[...] = f if start is None else model.normalised(start.x)
+        # Rounding in u reaches the multiplier divided by the weight.
+        single = model.unit_weight * grid.norm * tol > 1e-8
+        super().__init__([grid.field, grid.packed, grid.packed][: 3 - blur.exact], tol, single)
+        self.model, self.blur, self.f = model, blur, model.normalised_data(np.float64)
+        self.sigma = 10 / (grid.norm * float(self.f.std()))
+        t, u, *multipliers = self.parts()
+        u[...] = self.f if start is None else model.normalised(start.x)
         if start is not None:
             t[...] = start.dual
             grid.gradient(u, self.sigma, add_to=t)
-        self.blurred_back = blur.adjoint(f)
+            for y in multipliers:
+                y[...] = blur.apply(u) - self.f
+        self.blurred_back = blur.adjoint(self.f)
         self.prepare()
 
+    @property
+    def rho(self) -> float:
+        """The factor of K'K in the linear step."""
+        return 1.0
+
     def prepare(self) -> None:
-        self.u, t = self.parts()
-        self.predictor = self.u
-        self.split = Split(self.model.grid, t)
+        t, self.u, *_ = self.parts()
+        self.predictor, self.split = self.u, Split(self.model.grid, t)
         self.target = self.blurred_back.astype(self.v.dtype, copy=False)
         stiffness = self.model.unit_weight * self.sigma * self.blur.spectrum.laplacian
-        self.inverse = (1 / (self.blur.power + stiffness)).astype(self.v.dtype)
+        self.inverse = (1 / (self.rho * self.blur.power + stiffness)).astype(self.v.dtype)
 
     def advance(self, steps: int) -> None:
-        grid, blur, weight = self.model.grid, self.blur, self.model.unit_weight
-        sigma = self.sigma
         for _ in range(steps):
-            if blur.exact:
-                right = grid.divergence(self.split.q, weight, plus=self.target)
-                self.predictor = blur.spectrum.filtered(right, self.inverse, overwrite=True)
-            else:
-                pull = grid.gradient(self.u, sigma, add_to=self.split.q.copy())
-                right = grid.divergence(
-                    pull, weight, self.target - blur.adjoint(blur.apply(self.u))
-                )
-                change = blur.spectrum.filtered(right, self.inverse, overwrite=True)
-                self.predictor = self.u + change
-                self.u += ALPHA * change
-            self.split.step(self.predictor, sigma)
+            self.predictor = self._linear_step()
+            self.split.step(self.predictor, self.sigma)
         self.steps += steps
 
+    def _linear_step(self) -> Array:
+        right = self.model.grid.divergence(self.split.q, self.model.unit_weight, plus=self.target)
+        return self.blur.spectrum.filtered(right, self.inverse, overwrite=True)
+
     def forecast(self, assessment: Gap) -> float:
-        """A deblurring gap is loose until the slack is small enough to be worth its repair."""
-        return min(assessment.error, max(1.8 * assessment.slack, assessment.error / 100))
+        if assessment.looseness == 1:
+            return assessment.error
+        return 1.7 * assessment.slack + assessment.rest / 10
 
     def rebalance(self, assessment: Gap) -> None:
-        """A small penalty settles the edges first, and a larger one then flattens what is flat."""
-        if assessment.slack < max(self.tol / 4, assessment.error / 500):
-            factor = 0.5
-        elif assessment.slack > assessment.error / 100:
-            factor = (1 + self.stride / self.steps) ** 0.7
-        else:
-            return
+        factor = assessment.dual_step_factor()
         t, p = self.split.t, self.split.p
         t[...] = p + factor * (t - p)
         self.sigma *= factor
@@ -107,3 +102,28 @@ class SpectralADMM(Paced):
 
     def candidate(self) -> Point:
         return self.model.point(self.model.denormalised(self.predictor), self.split.p)
+
+
+class ProximalSpectralADMM(SpectralADMM):
+    """For a blur with only a diagonal bound M on K'K.
+
+    Ku is split off too, with multiplier y and penalty ρ, and the proximal term ρ(M − K'K) makes
+    the linear step diagonal. A small ρ keeps that term from slowing what the blur hides.
+    """
+
+    cost = 60
+
+    @property
+    def rho(self) -> float:
+        return 0.5 * self.model.grid.norm * math.sqrt(self.model.unit_weight * self.sigma)
+
+    def _linear_step(self) -> Array:
+        grid, blur, (_, u, y) = self.model.grid, self.blur, self.parts()
+        toward = (blur.apply(u) - self.f.astype(u.dtype) - y) * (self.rho / (1 + self.rho))
+        pull = grid.gradient(u, self.sigma, add_to=self.split.q.copy())
+        right = grid.divergence(pull, self.model.unit_weight, plus=-blur.adjoint(y + 2 * toward))
+        change = blur.spectrum.filtered(right, self.inverse, overwrite=True)
+        predictor = u + change
+        y += ALPHA * toward
+        u += ALPHA * change
+        return predictor

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -11,7 +12,7 @@ from fejer.core.arrays import Array, one_of, positive, real_array
 from fejer.core.errors import InputError
 from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
-from fejer.imaging.admm import ALPHA, SpectralADMM
+from fejer.imaging.admm import ALPHA, ProximalSpectralADMM, SpectralADMM
 from fejer.imaging.blur import blur_by
 from fejer.imaging.grid import Grid
 from fejer.imaging.model import Gap, ImageModel, ImageResult, RunOptions, checked_image
@@ -19,7 +20,8 @@ from fejer.imaging.noise import noise_level
 from fejer.imaging.spectrum import Spectrum
 
 _MOST_REPAIRS = 30
-_CG_STEPS = 8
+_CG_STEPS = 16
+_LOOSENESS_WITHOUT_REPAIRS = 10.0
 
 
 def deblur(
@@ -70,7 +72,7 @@ def _default_weight(f: Array, grid: Grid) -> float:
     """Grows with the noise, a little faster than in proportion, as the best weight does."""
     contrast = float(np.ptp(f)) or 1.0
     noise = max(noise_level(f, grid) / contrast, 5e-4)
-    return 3 * contrast * noise**1.5 * math.sqrt(grid.channels) / grid.norm
+    return 1.5 * contrast * noise**1.5 * math.sqrt(grid.channels) / grid.norm
 
 
 class Deblurring(ImageModel):
@@ -95,7 +97,8 @@ class Deblurring(ImageModel):
             yield self.point(self.denormalised(u), p)
 
     def iterations(self, start: Point | None, tol: float) -> Iterator[Iteration]:
-        yield SpectralADMM(self, self._blur, start, tol)
+        kind = SpectralADMM if self._blur.exact else ProximalSpectralADMM
+        yield kind(self, self._blur, start, tol)
 
     def assess(self, point: Point, tol: float) -> Assessment:
         grid, weight = self.grid, self.unit_weight
@@ -105,8 +108,10 @@ class Deblurring(ImageModel):
         slack = weight * tv.slack
         # The gap comes to about 1.4 times the slack, plus (reach − 1) · weight · TV.
         room = (tol * primal - 1.4 * slack) / (weight * tv.total or math.inf)
-        dual = self._lower_bound(misfit, p, 1 + room if room > tol / 20 else math.inf)
-        return Gap.between(primal * self.data_scale * self.data_scale, primal, dual, slack)
+        within_reach = room > tol / 20
+        dual = self._lower_bound(misfit, p, 1 + room if within_reach else math.inf)
+        gap = Gap.between(primal * self.data_scale * self.data_scale, primal, dual, slack)
+        return gap if within_reach else replace(gap, looseness=_LOOSENESS_WITHOUT_REPAIRS)
 
     def _lower_bound(self, y: Array, p: Array, wanted_reach: float) -> float:
         """The dual objective −½‖y‖² − ⟨y, f⟩, at a point near (y, p) that is exactly feasible.

@@ -103,7 +103,9 @@ class ImageModel(Model):
         settings: dict[str, Any] = dict(options)
         start = as_point(settings.pop("start", None))
         checked = Settings(tol, **settings)
-        return run(self, self.plan(None, start, tol), checked)
+        plan = self.plan(None, start, tol)
+        plan.restart = lambda saved: self.plan(None, saved, tol)
+        return run(self, plan, checked)
 
     def restore(self, like: Array, weight: float, tol: float, options: RunOptions) -> ImageResult:
         """Solve for an image, which is float32 if `like` is and rounding keeps the verdict true."""
@@ -126,6 +128,7 @@ class Gap(Assessment):
     """
 
     slack: float = 0.0
+    looseness: float = 1.0  # about how far the rest is overstated, by a bound made in haste
 
     @classmethod
     def between(cls, objective: float, primal: float, dual: float, slack: float = 0) -> Self:
@@ -133,6 +136,15 @@ class Gap(Assessment):
         if primal == 0:
             return cls(objective, {"gap": 0.0})
         return cls(objective, {"gap": abs(primal - dual) / primal}, slack=slack / primal)
+
+    @property
+    def rest(self) -> float:
+        return (self.error - self.slack) / self.looseness
+
+    def dual_step_factor(self) -> float:
+        """The change of the dual step that moves the slack toward half of the rest."""
+        floor = 1e-4 * self.error
+        return min(max((2 * max(self.slack, floor) / max(self.rest, floor)) ** (1 / 3), 0.5), 2.0)
 
 
 class _ClosedForm(Iteration):

@@ -8,19 +8,22 @@ from fejer.core.arrays import Array
 from fejer.imaging.grid import Grid
 
 _NORMAL_MEDIAN = 0.6745  # of |x| for a standard normal x
+_BLANK = 4e-6  # of the range: above rounding in float32, below one step of 16 bits
 
 
 def noise_level(image: Array, grid: Grid) -> float:
     """The deviation of white noise, by the median of the finest details (Donoho and Johnstone).
 
-    Differences along every axis remove the picture and keep the noise. Where they are exactly
-    zero the image is clipped or blank, and says nothing about the noise elsewhere.
+    Differences along every axis remove the picture and keep the noise. Where they vanish in a
+    run the image is clipped or blank, and says nothing about the noise elsewhere.
     """
     details, gain = grid.unfolded(grid.pack(image)), 1
     for axis, n in enumerate(grid.extent, 1):
         order = min(2, n - 1)
         details, gain = np.diff(details, order, axis), gain * math.comb(2 * order, order)
-    sizes = np.abs(details[details != 0])
-    if grid.pixels == 1 or sizes.size <= details.size / 4:
+    sizes = np.abs(details).ravel()
+    lively = sizes > _BLANK * np.ptp(image)
+    lively |= np.roll(lively, 1)
+    if grid.pixels == 1 or lively.mean() <= 0.25:
         return 0.0
-    return float(np.median(sizes)) / (_NORMAL_MEDIAN * math.sqrt(gain))
+    return float(np.median(sizes[lively])) / (_NORMAL_MEDIAN * math.sqrt(gain))

@@ -10,7 +10,7 @@ from fejer.core.arrays import Array
 from fejer.core.problem import Point
 from fejer.core.threads import in_parts
 from fejer.imaging.model import Gap
-from fejer.imaging.pacing import Paced
+from fejer.imaging.pacing import Paced, aligned_zeros
 from fejer.imaging.sweep import sweep
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class _Swept(Paced):
     def prepare(self) -> None:
         self.u, self.p = self.parts()
         self.f = self.model.normalised_data(self.v.dtype)
-        self.leap = np.empty_like(self.u)
+        self.leap = aligned_zeros(self.u.size, self.v.dtype).reshape(self.u.shape)
 
     def advance(self, steps: int) -> None:
         grid = self.model.grid
@@ -108,7 +108,4 @@ class Relaxed(_Swept):
         return rows
 
     def rebalance(self, assessment: Gap) -> None:
-        """Aim at a slack that is a third of the gap."""
-        floor = 1e-3 * assessment.error
-        slack, rest = max(assessment.slack, floor), max(assessment.error - assessment.slack, floor)
-        self.ratio *= min(max((2 * slack / rest) ** (1 / 3), 0.5), 2.0)
+        self.ratio *= assessment.dual_step_factor()

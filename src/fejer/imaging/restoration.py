@@ -18,7 +18,8 @@ from fejer.imaging.noise import noise_level
 from fejer.imaging.pointwise import Pointwise
 from fejer.imaging.primal_dual import Accelerated
 
-_FAR_REACHING = 30.0
+_FAR_REACHING = 25.0  # strength over contrast, beyond which ADMM is faster than PDHG
+_TIGHT = 1e-6  # but not to a smaller gap than this
 
 
 def denoise(
@@ -47,7 +48,7 @@ def denoise(
     f = checked_image(image)
     grid = Grid(f.shape, channel_axis, spacing, isotropic=isotropic)
     if weight is None:
-        weight = _weight_for_unit_noise(grid) * (noise_level(f, grid) if fidelity == "l2" else 1)
+        weight = _estimated_weight(f, grid) if fidelity == "l2" else _impulse_weight(grid)
     weight = positive("weight", weight, or_zero=True)
     model = Denoising if fidelity == "l2" else ImpulseDenoising
     return model(grid, f, weight).restore(f, weight, tol, options)
@@ -57,7 +58,23 @@ def _weight_for_unit_noise(grid: Grid) -> float:
     """A weight that just flattens noise of deviation 1, given how many differences act on it."""
     axes = len(grid.extent)
     sharing = math.sqrt(grid.channels) if grid.isotropic else axes**-0.4
-    return (4.0 if axes == 1 else 2.2) * sharing / grid.norm
+    return (6.0 if axes == 1 else 2.5) * sharing / grid.norm
+
+
+def _impulse_weight(grid: Grid) -> float:
+    """With the L1 term the weight is a size: this one removes specks of a pixel or two."""
+    return _weight_for_unit_noise(grid) * (0.4 if len(grid.extent) == 1 else 0.8)
+
+
+def _estimated_weight(f: Array, grid: Grid) -> float:
+    """Less than would flatten the noise, as far as the image is rougher than noise alone."""
+    noise = noise_level(f, grid)
+    if noise == 0:
+        return 0.0
+    u = grid.unfolded(grid.pack(f))
+    steps = [np.abs(np.diff(u, axis=axis)).mean(dtype=np.float64) for axis in range(1, u.ndim)]
+    roughness = float(np.mean(steps)) / (noise * 2 / math.sqrt(math.pi))
+    return noise * _weight_for_unit_noise(grid) / max(roughness, 1) ** 2
 
 
 def inpaint(
@@ -110,9 +127,23 @@ def _checked_mask(mask: ArrayLike, grid: Grid) -> Array:
 class Denoising(Pointwise):
     term = terms.SQUARES
 
+    def closed_forms(self) -> Iterator[Point]:
+        yield from super().closed_forms()
+        grid = self.grid
+        if grid.rows == 1 and (grid.channels == 1 or not grid.isotropic):
+            from fejer.functions.variation import TotalVariation1D
+
+            f, weight = self.normalised(self.data), self.unit_weight * grid.density[0]
+            u = TotalVariation1D(weight).prox(f, 1.0)
+            p = np.clip(np.cumsum(u - f, axis=-1) / weight, -1, 1)
+            yield self.point(self.denormalised(u), grid.sealed(p[None]))
+
     def iterations(self, start: Point | None, tol: float) -> Iterator[Iteration]:
         # A step of PDHG moves information by one pixel, and a step of ADMM across the image.
-        if self.strength > 1 and self.strength > _FAR_REACHING * self.normalised(self.data).std():
+        strong = (
+            self.strength > 1 and self.strength > _FAR_REACHING * self.normalised(self.data).std()
+        )
+        if strong and tol >= _TIGHT:
             from fejer.imaging.admm import SpectralADMM
             from fejer.imaging.blur import blur_by
             from fejer.imaging.spectrum import Spectrum

@@ -63,8 +63,10 @@ def segment(
         guide = grid.pack(smooth).reshape(grid.channels, -1).T.astype(np.float64)
         means = _means(labels, guide)
         MEMORY.check(_BYTES_PER_SHARE * len(means) * grid.pixels, f"{len(means)} labels")
-        table = _distances(pixels, means)
         nearest = _distances(guide, means).argmin(axis=0)
+        if isinstance(labels, Number):  # smoothing has drawn the means together
+            means = _averages(pixels, nearest, means)
+        table = _distances(pixels, means)
         typical = 2 * float(table[nearest, np.arange(grid.pixels)].mean()) / grid.channels
     else:
         table = _checked_costs(costs, grid).reshape(-1, grid.pixels)
@@ -77,8 +79,7 @@ def segment(
     result = model.solve(tol, options)
     found = model.rounded(result.x)
     if costs is not None:
-        totals = [np.bincount(found.ravel(), channel, len(table)) for channel in pixels.T]
-        means = np.transpose(totals / np.maximum(np.bincount(found.ravel(), None, len(table)), 1))
+        means = _averages(pixels, found.ravel(), np.full((len(table), grid.channels), np.nan))
     painted = grid.unpack(means.T[:, found].reshape(grid.packed)).astype(f.dtype, order="C")
     means = means[:, 0] if channel_axis is None else means
     return Segmentation._extend(result, image=painted, weight=weight, labels=found, means=means)
@@ -86,6 +87,16 @@ def segment(
 
 def _distances(pixels: Array, means: Array) -> Array:
     return np.array([((pixels - mean) ** 2).sum(axis=1) / 2 for mean in means])
+
+
+def _averages(pixels: Array, labels: Array, fallback: Array) -> Array:
+    """The mean pixel of each label, or its row of `fallback` if it has none."""
+    return np.array(
+        [
+            pixels[inside].mean(axis=0) if (inside := labels == label).any() else other
+            for label, other in enumerate(fallback)
+        ]
+    )
 
 
 def _checked_costs(costs: ArrayLike, grid: Grid) -> Array:
@@ -165,7 +176,7 @@ class TwoLabels(_Shares):
         return (x > (0.5 if self.grid.isotropic else self._best_threshold(x))).astype(np.intp)
 
     def _best_threshold(self, x: Array) -> float:
-        """Anisotropic TV is the mean over all thresholds of the cut, so the best is as good as x."""
+        """Anisotropic TV is the mean cut over all thresholds, so the best is as good as x."""
         levels, ranks = np.unique(x, return_inverse=True)
         ranks = ranks.reshape(self.grid.extent)
         changes = -np.bincount(ranks.ravel(), self.data.ravel())  # as a level falls to label 0

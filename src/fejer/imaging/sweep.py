@@ -9,7 +9,7 @@ import numpy as np
 from fejer.core.arrays import Array
 from fejer.core.jit import inlined, kernel
 from fejer.imaging.stencil import Stencil, divergence_row, gradient_row, project_row, shrinkage
-from fejer.imaging.terms import prox_row
+from fejer.imaging.terms import PINNED, prox_row, squares_share, toward
 
 
 @kernel
@@ -45,8 +45,14 @@ def sweep(
             slab, begin, end = front - k, span[0] + k * drift[0], span[1] + k * drift[1]
             if begin <= slab < end:
                 for r in range(slab * height, (slab + 1) * height):
-                    divergence_row(p, r, stencil, tau * weight, z)
-                    _primal_row(term, u, leap, f, r, tau, theta, alpha, z, scratch)
+                    if axes == 2 and term <= PINNED:
+                        share = squares_share(term, tau)
+                        _primal_row_of_plane(
+                            u, p, leap, f, r, stencil, tau * weight, share, theta, alpha
+                        )
+                    else:
+                        divergence_row(p, r, stencil, tau * weight, z)
+                        _primal_row(term, u, leap, f, r, tau, theta, alpha, z, scratch)
             # The dual step lags by a slab, for it looks ahead. A wedge takes over what it leaves.
             if begin - (drift[0] < 0) < slab <= end - (drift[1] < 0):
                 for r in range((slab - 1) * height, slab * height):
@@ -77,9 +83,39 @@ def _primal_row(
     prox_row(term, z, f, r, tau, scratch)
     for c in range(channels):
         for x in range(width):
-            change = z[c, x] - u[c, r, x]
-            leap[c, r, x] = z[c, x] + beyond * change
-            u[c, r, x] = z[c, x] + over * change
+            leap[c, r, x], u[c, r, x] = _leapt(u[c, r, x], z[c, x], beyond, over)
+
+
+@inlined
+def _primal_row_of_plane(
+    u: Array,
+    p: Array,
+    leap: Array,
+    f: Array,
+    r: int,
+    stencil: Stencil,
+    pull: float,
+    share: float,
+    theta: float,
+    alpha: float,
+) -> None:
+    """`_primal_row` and its divergence, for two axes and squares, held in registers."""
+    real, above = u.dtype.type, stencil.behind[0, r]
+    down, across = real(pull * stencil.density[0]), real(pull * stencil.density[1])
+    share, beyond, over = real(share), real(theta), real(alpha - 1)
+    for c in range(len(u)):
+        z = u[c, r, 0] + down * (p[0, c, r, 0] - p[0, c, above, 0]) + across * p[1, c, r, 0]
+        leap[c, r, 0], u[c, r, 0] = _leapt(u[c, r, 0], toward(z, f[c, r, 0], share), beyond, over)
+        for left in range(u.shape[2] - 1):
+            x = left + 1
+            rise, run = p[0, c, r, x] - p[0, c, above, x], p[1, c, r, x] - p[1, c, r, left]
+            new = toward(u[c, r, x] + down * rise + across * run, f[c, r, x], share)
+            leap[c, r, x], u[c, r, x] = _leapt(u[c, r, x], new, beyond, over)
+
+
+@inlined
+def _leapt(old: float, new: float, beyond: float, over: float) -> tuple[float, float]:
+    return new + beyond * (new - old), new + over * (new - old)
 
 
 @inlined

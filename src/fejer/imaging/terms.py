@@ -10,8 +10,8 @@ from fejer.core.jit import inlined, kernel
 from fejer.imaging.stencil import Stencil, clamp, divergence_row
 
 SQUARES = 0  # ½ (u − f)²
-ABSOLUTE = 1  # |u − f|
-PINNED = 2  # u = f
+PINNED = 1  # u = f
+ABSOLUTE = 2  # |u − f|
 INTERVAL = 3  # f u less its least value, for u in [0, 1]
 SIMPLEX = 4  # ⟨f, u⟩, for a pixel's channels on the simplex
 
@@ -19,16 +19,26 @@ _ON_SIMPLEX = 1e-12
 
 
 @inlined
+def squares_share(term: int, tau: float) -> float:
+    """How much of the way to the data the prox of SQUARES or PINNED goes."""
+    return 1.0 if term == PINNED else tau / (1 + tau)
+
+
+@inlined
+def toward(z: float, f: float, share: float) -> float:
+    return z if np.isnan(f) else z + share * (f - z)
+
+
+@inlined
 def prox_row(term: int, z: Array, f: Array, r: int, tau: float, scratch: Array) -> None:
     """z[channel] ← argmin G(u) + ‖u − z‖² / 2τ"""
     real = z.dtype.type
-    step, share = real(tau), real(1 if term == PINNED else tau / (1 + tau))
+    step, share = real(tau), real(squares_share(term, tau))
     channels, width = z.shape
     for c in range(channels):
-        if term in (SQUARES, PINNED):
+        if term <= PINNED:
             for x in range(width):
-                way = f[c, r, x] - z[c, x]
-                z[c, x] += real(0) if np.isnan(way) else share * way
+                z[c, x] = toward(z[c, x], f[c, r, x], share)
         elif term == ABSOLUTE:
             for x in range(width):
                 z[c, x] += clamp(f[c, r, x] - z[c, x], -step, step)

@@ -33,7 +33,6 @@ def decompose(
     weight: float | None = None,
     tol: float = 1e-3,
     *,
-    isotropic: bool = True,
     spacing: ArrayLike = 1.0,
     channel_axis: int | None = None,
     **options: Unpack[RunOptions],
@@ -47,7 +46,7 @@ def decompose(
     The other arguments are those of `denoise`.
     """
     f = checked_image(image)
-    grid = Grid(f.shape, channel_axis, spacing, isotropic=isotropic)
+    grid = Grid(f.shape, channel_axis, spacing)
     if weight is None:
         weight = _WEIGHT_PER_PIXEL * grid.pixels * float(np.mean(grid.density**2))
     model = CartoonTexture(grid, f, positive("weight", weight))
