@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fejer.core.arrays import Array
 from fejer.core.errors import InputError
 from fejer.core.iteration import Method, Model, Plan
-from fejer.core.problem import Assessment, Point
+from fejer.core.problem import Assessment, Point, Problem
 from fejer.core.result import Result, Status
 from fejer.operators.compressed import columns_of
 from fejer.qp import checks
@@ -118,6 +118,12 @@ class QP(Model):
             x, y = x
         y = checks.vector("start.dual", 0.0 if y is None else y, self.l.size)
         return Point(checks.vector("start.x", x, self.q.size), self.sign * y)
+
+    def as_separable(self) -> Problem:
+        """The minimisation as two blocks: the objective on x, and every bound on z = (x, Ax)."""
+        from fejer.qp.splitting.separable import as_separable
+
+        return as_separable(self.program)
 
     def plan(self, method: Method | None, start: Point | None, tol: float) -> Plan:
         from fejer.qp.planning import plan_for
