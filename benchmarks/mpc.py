@@ -6,11 +6,6 @@ loosest tolerance with which all its answers pass the judge, and OSQP with or wi
 whichever is faster. Times are of update and solve, the first solve and the set-up included.
 """
 
-import os
-
-for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "FEJER_THREADS"):
-    os.environ[name] = "1"
-
 import time
 from functools import partial
 
@@ -20,6 +15,7 @@ import piqp
 import scipy.linalg
 import scipy.sparse as sp
 from lp_qp_problems import Problem, objective
+from threadpoolctl import threadpool_limits
 
 import fejer
 
@@ -43,12 +39,9 @@ def control_problem(masses, weights, horizon=HORIZON):
     A = sp.hstack((states, -sp.kron(sp.eye(horizon + 1, horizon, k=-1), Bd)), "csc")
     A.eliminate_zeros()
     ub = np.r_[np.full(nx, np.inf), np.full(nx * horizon, 10.0), np.full(nu * horizon, 0.5)]
-    zeros = np.zeros(A.shape[0])
-    return (
-        Problem(sp.eye(ub.size, format="csc"), np.zeros(ub.size), A, zeros, zeros, -ub, ub),
-        Ad,
-        Bd,
-    )
+    zeros, state = np.zeros(A.shape[0]), np.repeat(weights[:2], masses)
+    P = sp.diags(np.r_[np.tile(state, horizon + 1), np.full(nu * horizon, weights[2])], dtype=float)
+    return Problem(P.tocsc(), np.zeros(ub.size), A, zeros, zeros, -ub, ub), Ad, Bd
 
 
 def closed_loop(problem, Ad, Bd):
@@ -117,8 +110,11 @@ def at_each_accuracy(run, problem, sides, references):
 
 
 def main():
-    print("| Variables | Accuracy | fejer: µs a solve (tol, error) | OSQP | OSQP / fejer |")
-    print("|--:|--:|--:|--:|--:|")
+    threadpool_limits(1)
+    print(
+        "| Variables | Weights | Accuracy | fejer: µs a solve (tol, error) | OSQP | OSQP / fejer |"
+    )
+    print("|--:|---|--:|--:|--:|--:|")
     runs = run_fejer, partial(run_osqp, polishing=False), partial(run_osqp, polishing=True)
     for plant in PLANTS:
         problem, Ad, Bd = control_problem(*plant)
@@ -129,7 +125,8 @@ def main():
         for accuracy, ours, *theirs in zip(ACCURACIES, *results, strict=True):
             pair = ours, min(theirs)
             cells = " | ".join(f"{1e6 * s / LENGTH:.0f} ({t:.0e}, {e:.0e})" for s, t, e in pair)
-            print(f"| {problem.q.size} | {accuracy:.0e} | {cells} | {pair[1][0] / ours[0]:.2f} |")
+            title = f"{problem.q.size} | {plant[1]} | {accuracy:.0e}"
+            print(f"| {title} | {cells} | {pair[1][0] / ours[0]:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

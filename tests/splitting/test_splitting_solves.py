@@ -116,3 +116,10 @@ def test_admm_on_public_problems(shared, file, objective, most_steps):
     result = fejer.solve(qp, methods.CustomizedADMM(), max_iter=most_steps)
     assert (result.status, result.method) == ("optimal", "CustomizedADMM")
     assert result.objective == pytest.approx(objective, rel=1e-5)
+
+
+def test_a_qp_as_a_separable_has_the_same_solution_and_can_be_certified():
+    qp = random_qp("general")[0]
+    result = fejer.solve(qp.as_separable(), methods.ADMM(), tol=1e-8)
+    assert result.objective == pytest.approx(reference(qp)[1], rel=1e-6)
+    assert fejer.certify(qp, methods.CustomizedADMM(delta=0.05)).alpha_max == pytest.approx(2)

@@ -70,7 +70,7 @@ class Fejer(QpSolver):
         solver_opts: dict[str, Any],
         solver_cache: dict[str, Any] | None = None,
     ) -> Result:
-        options = {"tol": _TOL} | self.options | solver_opts
+        options: dict[str, Any] = {"tol": _TOL} | self.options | solver_opts
         options.pop("use_quad_obj", None)  # CVXPY's own
         _checked(options)
         cache = {} if solver_cache is None else solver_cache

@@ -33,7 +33,7 @@ def settle(
     program: Program, rows: Rows, factors: Factors, guess: Guess, sets: int, accuracy: float
 ) -> int:
     """Step until the residuals fall by `accuracy` on an unchanged set, or `sets` were tried."""
-    P, q, A, l, u, lb, ub = program
+    _, q, _, l, u, lb, ub = program
     (w, side), n, size = guess, q.size, guess.w.size
     x, y = w[:n], w[n:]
     image, shift, scratch = np.empty(size), np.empty(size), np.empty(size)

@@ -13,11 +13,12 @@ weight moves toward the distance that its entry covered, so entries at rest give
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fejer.core.arrays import Array
+from fejer.core.iteration import Snapshot
 from fejer.core.jit import kernel
 from fejer.core.problem import Point
 from fejer.core.threads import in_parts, thread_count
@@ -91,15 +92,14 @@ class FusedPPA(Fused):
         if not (self.reweighs and 0 < primal < math.inf and 0 < dual < math.inf):
             return penalty
         limit, self.moves = largest_move(self.moves), self.moves + 1
-        for weight, moved in zip(
-            self._parts(self.weight)[:2], self._parts(self.v - anchor), strict=False
-        ):
-            if weight.size:
-                weight *= ((shares(moved / weight) + _LEAST_SHARE) ** _POWER).clip(1 / limit, limit)
-                weight /= np.exp(np.log(weight).mean())
+        weights, moves = self._parts(self.weight)[:2], self._parts(self.v - anchor)[:2]
+        for weight, moved in zip(weights, moves, strict=True):
+            weight *= ((shares(moved / weight) + _LEAST_SHARE) ** _POWER).clip(1 / limit, limit)
+            weight /= np.exp(np.log(weight).sum() / max(weight.size, 1))
         self.weight.clip(1 / _HEAVIEST, _HEAVIEST, out=self.weight)
         self.r, self.s = self._inverse_steps()
         new_primal, new_dual = self.distances(anchor)
+        # β keeps its place relative to the ratio of distances, which the new weights have changed.
         self.set_penalty(penalty * (new_dual / new_primal) / (dual / primal))
         return self.beta
 
@@ -109,7 +109,7 @@ class FusedPPA(Fused):
             (1 / (penalty * self.r + self.curvature), penalty / self.s)
         )
 
-    def restore(self, snapshot) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         super().restore(snapshot)
         self.r, self.s = self._inverse_steps()
         self.set_penalty(self.beta)
@@ -144,7 +144,7 @@ class FusedPPA(Fused):
 
 @kernel
 def _steps(data: _Data, iterates: Iterates, schedule: Schedule, beta: float) -> None:
-    start = np.int64(0)  # a literal would compile each half a second time
+    start: Any = np.int64(0)  # a literal would compile each half a second time
     for step in range(schedule.steps):
         _primal_half(data, iterates, schedule, step, start, data.program.q.size)
         _dual_half(data, iterates, schedule, step, start, data.program.l.size)

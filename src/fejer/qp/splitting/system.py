@@ -4,7 +4,7 @@ qdldl finds the order and the pattern. New values are then factorized in place b
 on a small system a round trip through qdldl and SciPy costs as much as eighty steps.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import qdldl
@@ -31,6 +31,9 @@ class Rows(NamedTuple):
 
 
 class System:
+    _L: Columns  # the pattern alone
+    _order: Array
+
     def __init__(self, P: Columns, A: Columns, rows: int, earlier: "System | None" = None) -> None:
         """`earlier` has the same pattern, and lends its order."""
         triangle = _upper_triangle(P, transpose(A, rows))
@@ -142,11 +145,12 @@ def solve_in_place(factors: Factors, vector: Array, scratch: Array) -> None:
     for k in range(order.size - 1, -1, -1):
         # Two sums, from the far end: the nearest entries were only just computed.
         even, odd = scratch[k] * reciprocals[k], 0.0
-        p, first = np.uint64(start[k + 1]), np.uint64(start[k])
-        while p > first + one:
-            even -= value[p - one] * scratch[row[p - one]]
-            p -= one + one
-            odd -= value[p] * scratch[row[p]]
-        if p > first:
+        last: Any = np.uint64(start[k + 1])
+        first = np.uint64(start[k])
+        while last > first + one:
+            even -= value[last - one] * scratch[row[last - one]]
+            last -= one + one
+            odd -= value[last] * scratch[row[last]]
+        if last > first:
             even -= value[first] * scratch[row[first]]
         scratch[k] = vector[order[k]] = even + odd

@@ -33,6 +33,8 @@ _FACTORIZATIONS_OF_NEWTON = 30
 class Workspace:
     """Takes and gives points in the user's units."""
 
+    system: System
+
     def __init__(self, program: Program, sign: float, earlier: "Workspace | None") -> None:
         """`earlier`, for other values in the same pattern, lends its order."""
         self.program, self.sign, self.scaling = program, sign, _scaling(program)
