@@ -13,6 +13,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", FEJER_THREADS="
 
 import contextlib
 import time
+import warnings
 from functools import partial
 
 import cvxpy as cp
@@ -29,7 +30,7 @@ from fejer import methods
 
 ACCURACY = 1e-6
 TOLERANCES = (1e-5, 1e-6, 1e-7, 1e-8)  # fejer and SCS get the loosest that is accurate enough
-SCS_SECONDS = 10.0
+SCS_SECONDS = 6.0
 clock = time.process_time
 
 
@@ -183,8 +184,16 @@ class NearestCorrelation:
         def admm(tau, **options):
             return primal.ADMM(near, cone, C, tau, **options)[0]
 
-        for tau in (0.1, 1.0):
+        def primal_dual(tau, **options):
+            n = len(self.C)
+            near_cone = Prox(lambda z, tau: cone.prox((z + tau * C) / (1 + tau), tau))
+            diagonal = pylops.Restriction(n * n, np.arange(0, n * n, n + 1))
+            ones = pyproximal.Box(1.0, 1.0)
+            return primaldual.PrimalDual(near_cone, ones, diagonal, C, tau, 1 / tau, **options)
+
+        for tau in (1.0, 0.1):
             yield f"ADMM, τ = {tau:g}", partial(admm, tau)
+            yield f"primal-dual, τ = {tau:g}", partial(primal_dual, tau)
 
 
 def is_accurate(x, solution):
@@ -226,7 +235,7 @@ def steps_needed(run, solution, seconds):
 def time_pyproximal(case, solution):
     best = np.inf, "missed"
     for name, run in case.peers():
-        if steps := steps_needed(run, solution, min(5.0, 1.5 * best[0])):
+        if steps := steps_needed(run, solution, min(4.0, 1.3 * best[0])):
             best = min(best, (timed(partial(run, niter=steps), 2)[0], f"{name}, {steps} steps"))
     return best
 
@@ -266,7 +275,7 @@ def accelerators(cases):
     print("| method | " + " | ".join(case.name for case in cases) + " |")
     print("|---|" + "---:|" * len(cases))
     for name in (
-        *("PPA", "CustomizedPPA", "PDHG", "BalancedALM", "ADMM", "SymmetricADMM"),
+        *("CustomizedPPA", "PDHG", "BalancedALM", "ADMM", "SymmetricADMM"),
         *("CustomizedADMM", "LinearizedADMM", "LinearizedCustomizedADMM", "MultiBlockADMM"),
     ):
         method = partial(getattr(methods, name), **({"extrapolation": 0} if name == "PDHG" else {}))
@@ -292,7 +301,9 @@ class Game:
 
 
 if __name__ == "__main__":
-    race(
-        [Lasso(1000, 4000), Lasso(500, 2000, 0.9), BasisPursuit(500, 2000), NearestCorrelation(200)]
-    )
-    accelerators([Lasso(100, 400, 0.9), BasisPursuit(100, 400), NearestCorrelation(30), Game()])
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")  # SCS at its time limit
+    lassos = [Lasso(1000, 4000), Lasso(500, 2000, 0.9)]
+    nearest = [NearestCorrelation(400), NearestCorrelation(400, two_blocks=True)]
+    race([*lassos, BasisPursuit(500, 2000), *nearest])
+    small_nearest = NearestCorrelation(30, two_blocks=True)
+    accelerators([Lasso(100, 400, 0.9), BasisPursuit(100, 400), small_nearest, Game()])

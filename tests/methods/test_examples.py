@@ -3,6 +3,7 @@
 import runpy
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -26,8 +27,6 @@ def test_basis_pursuit():
 
 
 def test_svm():
-    import cvxpy as cp
-
     found, w = run("svm"), cp.Variable(3)
     losses = cp.pos(1 - cp.multiply(found["labels"], found["features"] @ w))
     cp.Problem(cp.Minimize(cp.sum_squares(w[:2]) / 2 + cp.sum(losses))).solve("CLARABEL")
@@ -35,9 +34,9 @@ def test_svm():
 
 
 def test_nearest_correlation():
-    """The matrix is the example of Higham's paper of 2002."""
-    X = run("nearest_correlation")["result"].x[0]
-    np.testing.assert_allclose([*X[0], X[1, 2]], [1, -0.8084, 0.1916, 0.1068, -0.6562], atol=1e-4)
+    found, X = run("nearest_correlation"), cp.Variable((4, 4), PSD=True)
+    cp.Problem(cp.Minimize(cp.sum_squares(X - found["C"])), [cp.diag(X) == 1]).solve("CLARABEL")
+    np.testing.assert_allclose(found["result"].x[0], X.value, atol=1e-4)
 
 
 def test_inverse_covariance():

@@ -131,6 +131,7 @@ def _judge(
     elif np.abs(H @ unit_M - unit_Q).max() > zero_H:
         reason = "M is singular, and no H has HM = Q"
     elif np.abs(H - H.T).max() > zero_H:
+        alpha_max = 0.0
         reason = 'H = QM⁻¹ is not symmetric: take correction="generalized_ppa"'
     elif _least(H) < -zero_H:
         reason = "H is not positive semidefinite"

@@ -1,5 +1,6 @@
 """Newton steps for a small problem with any functions, by differencing their proxes."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,7 +18,7 @@ _MOST_COUPLED, _MOST_ROWS, _MOST_ENTRIES = 300, 1000, 2_000_000
 
 def is_small(form: Form) -> bool:
     """Whether one prox for each coupled entry, and a dense factorization, make a cheap step."""
-    coupled = sum(np.prod(shape) for f, shape in _pieces(form) if not f.elementwise)
+    coupled = sum(math.prod(shape) for f, shape in _pieces(form) if not f.elementwise)
     return (
         coupled <= _MOST_COUPLED
         and 0 < form.rows <= _MOST_ROWS
@@ -34,7 +35,7 @@ class DenseNewtonPoint(NewtonPoint):
     def _direction(self, z: Array, x: Array, diagonal: Array, F: Array) -> Array:
         H, begin = np.zeros((len(F), len(F))), 0
         for f, shape in _pieces(self.form):
-            span = slice(begin, begin := begin + int(np.prod(shape)))
+            span = slice(begin, begin := begin + math.prod(shape))
             if f.elementwise:
                 root = self.dense[:, span] * np.sqrt(diagonal[span])
             else:

@@ -73,7 +73,7 @@ class Rescaled(Function):
         return self.unit * self.f.gradient(self.unit * x)
 
     @property
-    def lipschitz(self) -> float | None:
+    def lipschitz(self) -> float | None:  # type: ignore[override]
         form = self.quadratic_form()
         if form is not None:
             return float(np.max(form.diagonal))

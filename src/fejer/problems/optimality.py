@@ -53,7 +53,7 @@ class Gauge(Probe):
     def measure(self, u: Array, g: Array, sizes: Sizes) -> Misfit:
         if isinstance(self.f, SeparableSum):
             parts = zip(self._parts, self.f.split(u), self.f.split(g), strict=True)
-            return _together([part.measure(*pair, sizes) for part, *pair in parts])
+            return _together([part.measure(at, slope, sizes) for part, at, slope in parts])
         if not (np.isfinite(u).all() and np.isfinite(g).all()):
             return Misfit(math.nan, math.nan, math.nan)
         if self.curvature is not None or self.f.lipschitz is not None:
