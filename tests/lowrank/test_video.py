@@ -61,6 +61,12 @@ def test_a_cut_video_is_never_read_as_whole(tmp_path, name, options, share):
         pixels(path)
 
 
+def test_text_is_not_a_video(tmp_path):
+    (tmp_path / "notes.txt").write_text("some words\n" * 200)
+    with pytest.raises(InputError, match="no video"):
+        pixels(tmp_path / "notes.txt")
+
+
 def test_a_playlist_is_not_followed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_video(tmp_path / "other.mkv", FRAMES[:3])

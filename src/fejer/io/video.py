@@ -79,7 +79,8 @@ def _decode(path: Path) -> Iterator[Any]:
             raise file_error(path, "not a video that FFmpeg reads, or a truncated one") from None
         with container:
             stream = container.streams.best("video")
-            if stream is None or stream.codec_context is None:
+            is_text = container.format.name == "tty"  # which FFmpeg would show as a terminal does
+            if is_text or stream is None or stream.codec_context is None:
                 raise file_error(path, "it has no video that FFmpeg can decode, or is truncated")
             PIXELS.check(stream.codec_context.width * stream.codec_context.height, str(path))
             yield stream.frames or None
@@ -88,7 +89,8 @@ def _decode(path: Path) -> Iterator[Any]:
                 for frame in container.decode(stream):
                     if frame.is_corrupt:
                         raise file_error(path, f"frame {count + 1} is truncated or damaged")
-                    count, seconds = count + 1, frame.time or 0.0
+                    count += 1
+                    seconds = (frame.time or 0) + float((frame.duration or 0) * stream.time_base)
                     yield Frame(f"{count:06}", _picture(frame))
             except av.FFmpegError as error:
                 fault = f"truncated or damaged after frame {count} ({error.strerror})"
@@ -103,7 +105,7 @@ def _ends_early(stream: Any, count: int, seconds: float) -> bool:
     Dropped frames lower the count and edit lists shorten the time: both must fall short.
     """
     rate = float(stream.average_rate or stream.guessed_rate or 0)
-    if not rate or 0 < stream.frames <= count:
+    if not (rate and seconds) or 0 < stream.frames <= count:
         return False
     start = float((stream.start_time or 0) * stream.time_base)
     if stream.container.format.name == "avi":  # whose duration FFmpeg cuts to fit the file

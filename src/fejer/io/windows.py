@@ -38,7 +38,8 @@ def windows(path: Path, clip: Clip, length: int | None, grey: bool) -> Iterator[
     MEMORY.check(_BYTES_PER_SAMPLE * sample.size * min(length, clip.count or length), what)
 
     buffer = np.empty((0, *sample.shape), np.float32)
-    names, filled = [], 0
+    names: list[str] = []
+    filled = 0
     for name, picture in chain([first], clip.frames):
         if len(names) == len(buffer):  # it grows, as the clip may be far shorter than a window
             grown = np.empty((min(length, max(_LONGEST, 2 * filled)), *sample.shape), np.float32)

@@ -15,7 +15,7 @@ def _clip(value: float, bound: float) -> float:
 
 
 @inlined
-def _keep(value: float, wanted: bool) -> float:
+def _keep(value: float, wanted: bool | np.bool) -> float:
     """A choice between values already computed: a branch would stop a loop from vectorising."""
     return value if wanted else 0.0
 

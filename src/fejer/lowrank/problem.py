@@ -101,8 +101,8 @@ class RobustPCA(Problem):
 
         def measure(rows: slice) -> Array:
             factor = left[rows].astype(np.float64)
-            flat = (a.ravel() for a in (self.scaled(rows), factor @ right, multiplier[rows]))
-            sums = kernels.measure(*flat, self.weight, mu)
+            data, low = self.scaled(rows).ravel(), (factor @ right).ravel()
+            sums = kernels.measure(data, low, multiplier[rows].ravel(), self.weight, mu)
             return np.concatenate([sums, np.einsum("ij,ij->j", factor, factor)])
 
         sums = sum_over_strips(measure, self.shape)
@@ -183,7 +183,7 @@ def _checked(D: ArrayLike, mask: ArrayLike | None) -> tuple[Array, Array | None]
         raise InputError(f"D must be a matrix with entries, but its shape is {data.shape}{hint}")
 
     seen = None if mask is None else _checked_mask(mask, data.shape)
-    if np.ma.is_masked(D):
+    if isinstance(D, np.ma.MaskedArray) and np.ma.is_masked(D):
         seen = ~np.ma.getmaskarray(D) & (True if seen is None else seen)
     if seen is not None and not seen.any():
         raise InputError("mask is False everywhere; it must be True where D is observed")

@@ -87,7 +87,7 @@ def by_svd(matrix: Array) -> Spectrum:
     """The spectrum with nothing squared: the SVD of the triangle of a QR factorization."""
     triangle = matrix[:0]
     for rows in strips(matrix.shape):
-        triangle = np.linalg.qr(np.vstack([triangle, matrix[rows]]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, matrix[rows]]), mode="r"))
     _, values, vectors = np.linalg.svd(triangle)
     return Spectrum(values, vectors.T)
 
