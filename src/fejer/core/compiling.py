@@ -1,4 +1,4 @@
-"""Time spent compiling kernels, which no time limit counts, and the notice that it has begun."""
+"""Time spent compiling or loading kernels, which no time limit counts, and notice of a compile."""
 
 import threading
 import time
@@ -20,6 +20,9 @@ def begin() -> None:
     if _tally.depth == 0:
         _tally.began = time.perf_counter()
     _tally.depth += 1
+
+
+def announce() -> None:
     while on_first_compile:
         on_first_compile.pop()()
 
@@ -31,5 +34,5 @@ def end() -> None:
 
 
 def clock() -> float:
-    """Seconds on a clock that stands still while this thread compiles."""
+    """Seconds on a clock that stands still while this thread compiles or loads a kernel."""
     return time.perf_counter() - _tally.seconds

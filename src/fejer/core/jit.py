@@ -37,12 +37,17 @@ def inlined(function: F) -> F:
     return _compile(function, fastmath=_REORDERED, forceinline=True, no_cpython_wrapper=True)
 
 
-class _CompileListener(event.Listener):
+class _Listener(event.Listener):
+    def __init__(self, begin: Callable[[], None], end: Callable[[], None]) -> None:
+        self._begin, self._end = begin, end
+
     def on_start(self, _: event.Event) -> None:
-        compiling.begin()
+        self._begin()
 
     def on_end(self, _: event.Event) -> None:
-        compiling.end()
+        self._end()
 
 
-event.register("numba:compile", _CompileListener())
+# Numba holds its lock both to compile and to load from the cache.
+event.register("numba:compiler_lock", _Listener(compiling.begin, compiling.end))
+event.register("numba:compile", _Listener(compiling.announce, lambda: None))

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.core.iteration import Iteration, Snapshot
+from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
+from fejer.core.wrapper import Wrapper
 from fejer.qp.presolve import Presolved
 from fejer.qp.program import Program
 from fejer.qp.scaling import Scaling, equilibrate
@@ -45,13 +46,14 @@ class Reduced:
         return ray
 
 
-class Stage(Iteration):
+class Stage(Wrapper):
     """Ends when its method does, or after `budget` steps in all. It may then be taken up again."""
 
+    prefix, remembered = "stage", ("steps",)
+
     def __init__(self, inner: Iteration, reduced: Reduced) -> None:
-        self.inner, self.reduced = inner, reduced
-        self.name, self.v = inner.name, inner.v
-        self.stride, self.patience = inner.stride, inner.patience
+        super().__init__(inner)
+        self.reduced = reduced
         self.steps, self.budget = 0, math.inf
         self.errors: list[tuple[int, float]] = []  # the least error so far, at each check
 
@@ -63,11 +65,10 @@ class Stage(Iteration):
         return self.reduced.outward(*self.inner.candidate())
 
     def observe(self, assessment: Assessment) -> None:
-        self.inner.observe(assessment)
+        super().observe(assessment)
         least = self.errors[-1][1] if self.errors else math.inf
         self.errors.append((self.steps, min(least, assessment.error)))
-        self.stride = self.inner.stride
-        self.exhausted = self.inner.exhausted or self.steps >= self.budget
+        self.exhausted |= self.steps >= self.budget
 
     def steps_to(self, tol: float) -> float:
         """The steps still to go, at the rate of the later three quarters of those taken."""
@@ -78,12 +79,6 @@ class Stage(Iteration):
         if not tol < error < earlier < math.inf:
             return math.inf
         return (steps - earlier_steps) * math.log(error / tol) / math.log(earlier / error)
-
-    def snapshot(self) -> Snapshot:
-        return self.inner.snapshot()
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self.inner.restore(snapshot)
 
 
 class Given(Iteration):
