@@ -1,5 +1,6 @@
-"""A seeded set of monotone variational inequalities, each with a solution."""
+"""Seeded monotone variational inequalities, each with a solution, and matrix games."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,3 +96,21 @@ def cases(seed, n=100):
         shifted("cubic on a ball", matrix(n // 10, 1), lambda u: u**3, L2Ball(5.0)),
         shifted("mixed VI with an L1 term", matrix(n // 2, 1), np.arctan, L1(0.5)),
     ]
+
+
+def payoffs():
+    rng = np.random.default_rng(0)
+
+    def plans(troops):
+        return np.array([p for p in itertools.product(range(13), repeat=4) if sum(p) == troops])
+
+    mine, theirs = np.meshgrid(*[np.linspace(0, 1, 300)] * 2, indexing="ij")
+    return {
+        "normal": rng.normal(size=(100, 100)),
+        "uniform": rng.random((400, 400)),
+        "heavy tails": rng.lognormal(0, 3, (300, 300)),
+        "few rows": rng.normal(size=(20, 5000)),
+        "few columns": rng.normal(size=(5000, 20)),
+        "Colonel Blotto": np.sign(plans(12)[:, None] - plans(10)).sum(axis=2),
+        "silent duel": mine - theirs + np.sign(theirs - mine) * mine * theirs,
+    }

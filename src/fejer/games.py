@@ -9,6 +9,7 @@ import scipy.sparse
 
 from fejer.core.arrays import Array
 from fejer.core.errors import InputError
+from fejer.core.iteration import Iteration
 from fejer.core.loop import Settings, run
 from fejer.core.problem import Assessment, Point, Problem
 from fejer.core.result import Result, Status
@@ -44,13 +45,37 @@ def matrix_game(
     """
     settings = Settings(tol, max_iter, time_limit, progress=progress)
     game = _Game(payoff)
-    result = run(game, game.linear_program().plan(None, None, tol), settings)
+    program = game.linear_program()
+    plan = program.plan(None, None, tol)
+    plan.stages = (_Play(stage, program, game.is_tall, tol) for stage in plan.stages)
+    result = run(game, plan, settings)
     assert isinstance(result, GameResult)
     return result
 
 
+class _Play(Iteration):
+    """A stage of the linear program's plan. It offers strategies, but steers by its own errors."""
+
+    def __init__(self, stage: Iteration, program: QP, swapped: bool, tol: float) -> None:
+        self.stage, self.program, self.swapped, self.tol = stage, program, swapped, tol
+        self.name, self.v = stage.name, stage.v
+        self.stride, self.patience = stage.stride, stage.patience
+
+    def advance(self, steps: int) -> None:
+        self.stage.advance(steps)
+
+    def candidate(self) -> Point:
+        self.point = self.stage.candidate()
+        x, dual = _strategy(self.point.x[:-1]), _strategy(self.point.dual[:-1])
+        return Point(x, dual) if self.swapped else Point(dual, x)
+
+    def observe(self, assessment: Assessment) -> None:
+        self.stage.observe(self.program.assess(self.point, self.tol))
+        self.stride, self.exhausted = self.stage.stride, self.stage.exhausted
+
+
 class _Game(Problem):
-    """A candidate is one of `linear_program`: x holds the columns' weights, and dual the rows'."""
+    """A candidate has the row player's strategy as x, and the column player's as dual."""
 
     def __init__(self, payoff: Any) -> None:
         A = real_matrix("payoff", payoff).astype(np.float64, copy=False)
@@ -63,15 +88,17 @@ class _Game(Problem):
         if not np.isfinite(float(A.max()) - float(A.min())):
             raise InputError("the payoffs lie so far apart that their difference overflows")
         self.A = A - self.median if dense else A  # a common offset would only cost digits
+        self.is_tall = A.shape[0] > A.shape[1]
         self.sizes = abs(self.A)
         sizes = self.sizes if dense else self.sizes.data
         self.typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
 
     def linear_program(self) -> QP:
-        """The column player's problem: minimise v subject to Ax ≤ v, with x on the simplex."""
-        m, n = self.A.shape
+        """Minimise v subject to Ax ≤ v, with x on the simplex of the player who has more choice."""
+        A = -self.A.T if self.is_tall else self.A
+        m, n = A.shape
         unit = max(self.typical, 1e-12 * self.sizes.max())
-        rows = [[scipy.sparse.csc_array(self.A / unit), -np.ones((m, 1))], [np.ones((1, n)), None]]
+        rows = [[scipy.sparse.csc_array(A / unit), -np.ones((m, 1))], [np.ones((1, n)), None]]
         return QP(
             q=np.append(np.zeros(n), 1.0),
             A=scipy.sparse.block_array(rows, format="csc"),
@@ -81,9 +108,7 @@ class _Game(Problem):
         )
 
     def assess(self, point: Point, tol: float) -> Assessment:
-        return self._judge(_strategy(point.dual[:-1]), _strategy(point.x[:-1]))
-
-    def _judge(self, row: Array, column: Array) -> Assessment:
+        row, column = point
         # Payoffs that neither player risks, however large, do not loosen the test.
         scale = max(self.typical, float(row @ (self.sizes @ column)))
         value = self.median + float(row @ (self.A @ column))
@@ -93,11 +118,11 @@ class _Game(Problem):
         return max(float((self.A @ column).max() - (row @ self.A).min()), 0.0)
 
     def report(self, result: Result) -> GameResult:
-        candidates = [(_strategy(result.dual[:-1]), _strategy(result.x[:-1]))]
+        candidates = [Point(result.x, result.dual)]
         if result.status == Status.OPTIMAL:
             candidates.insert(0, self._rounded(*candidates[0]))
-        row, column = min(candidates, key=lambda pair: self._judge(*pair).error)
-        verdict = self._judge(row, column)
+        row, column = min(candidates, key=lambda point: self.assess(point, 0.0).error)
+        verdict = self.assess(Point(row, column), 0.0)
         return GameResult._extend(
             result,
             message=result.message if result.status == Status.OPTIMAL else _UNFINISHED,
@@ -111,16 +136,16 @@ class _Game(Problem):
             exploitability=self._exploitability(row, column),
         )
 
-    def _rounded(self, row: Array, column: Array) -> tuple[Array, Array]:
+    def _rounded(self, row: Array, column: Array) -> Point:
         """Drop strategies whose regret exceeds their weight, and make the others exactly equal."""
         gains, losses = self.A @ column, row @ self.A
         rows = np.flatnonzero(row * self.typical >= gains.max() - gains)
         columns = np.flatnonzero(column * self.typical >= losses - losses.min())
         if rows.size * columns.size > _LARGEST_SUPPORT:
-            return row, column
+            return Point(row, column)
         core = self.A[np.ix_(rows, columns)] / (self.sizes.max() or 1.0)
         core = core if isinstance(core, np.ndarray) else core.toarray()
-        return _equalizing(core.T, row, rows), _equalizing(core, column, columns)
+        return Point(_equalizing(core.T, row, rows), _equalizing(core, column, columns))
 
 
 def _strategy(weights: Array) -> Array:

@@ -9,7 +9,12 @@ from fejer.core.iteration import Iteration, Snapshot
 from fejer.core.problem import Assessment, Point
 
 _REGULARIZATION = 1e-10
-_GROWTH = 2.0  # a mixed point is undone if its step is this much longer than the one before
+# A mixed point is undone if its step is longer than the one before by this factor. It must show a
+# gain after a long leap, since far from the solution all steps may be of one length; and when no
+# step has been the shortest yet for long, since mixing can cycle.
+_GROWTH, _GAIN = 2.0, 0.999
+_LONG_LEAP = 100.0  # steps
+_IDLE_STEPS = 30
 _LEAP_BUDGET = 1e6
 _LEAP_DECAY = 1.01
 
@@ -28,7 +33,7 @@ class Mixed(Iteration):
 
     remembered = (
         *("moves", "images", "gram", "move", "image"),
-        *("stored", "length", "first_length", "leaps", "on_trial", "penalty"),
+        *("stored", "length", "first_length", "leaps", "longest", "shortest", "idle", "penalty"),
     )
 
     def __init__(self, inner: Iteration, memory: int = 10) -> None:
@@ -42,8 +47,9 @@ class Mixed(Iteration):
         self.move, self.image = np.zeros((2, size), like=inner.v)
         self.stored = -1  # differences so far; −1 until there is a step to subtract
         self.length = self.first_length = 0.0
-        self.leaps = 0
-        self.on_trial = False
+        self.leaps = self.idle = 0
+        self.shortest = math.inf
+        self.longest = math.inf  # of the next step, if the last leap is to stand
         self.penalty = self._inner_penalty()
 
     def advance(self, steps: int) -> None:
@@ -58,14 +64,18 @@ class Mixed(Iteration):
 
     def _mix(self, move: Array) -> None:
         length = math.sqrt(move @ move)
-        on_trial, self.on_trial = self.on_trial, False
-        if self._inner_penalty() != self.penalty:
-            self.penalty, self.stored = self._inner_penalty(), -1
-        if on_trial and not length <= _GROWTH * self.length:
+        longest, self.longest = self.longest, math.inf
+        if (penalty := self._inner_penalty()) != self.penalty:
+            if penalty < self.penalty:  # the step may be short only because the leap forced a cut
+                longest *= penalty / self.penalty
+            self.penalty, self.stored, self.shortest = penalty, -1, math.inf
+        if longest < math.inf and not length <= longest:
             self.v[...] = self.image
             self.stored = -1
         elif 0 < length < math.inf:
             self.length, self.first_length = length, max(self.first_length, length)
+            self.idle = 0 if length < _GAIN * self.shortest else self.idle + 1
+            self.shortest = min(self.shortest, length)
             self._store(move)
             if self.stored > 0:
                 self._leap()
@@ -86,10 +96,12 @@ class Mixed(Iteration):
         gram = self.gram[:used, :used] + _REGULARIZATION * np.eye(used)
         leap = np.linalg.solve(gram, self.moves[:used] @ self.move) @ self.images[:used]
         allowed = _LEAP_BUDGET * self.first_length / (self.leaps + 1) ** _LEAP_DECAY
-        if np.linalg.norm(self._weighted(leap)) <= allowed:
+        distance = np.linalg.norm(self._weighted(leap))
+        if distance <= allowed:
             self.v -= leap
             self.leaps += 1
-            self.on_trial = True
+            doubted = distance > _LONG_LEAP * self.length or self.idle > _IDLE_STEPS
+            self.longest = self.length * (_GAIN if doubted else _GROWTH)
 
     def _inner_penalty(self) -> float:
         return getattr(self.inner, "penalty", None) or 0.0

@@ -247,13 +247,14 @@ def _check_whole(
         found = float(demand.sum())
     digits = len(re.sub(r"\D", "", re.split("[eEdD]", text)[0]).lstrip("0"))
     rounding = 0.5 * 10.0 ** (math.floor(math.log10(stated)) + 1 - digits) if stated else 0.0
-    if abs(found - stated) <= max(rounding, 1e-9 * stated):
+    if abs(found - stated) <= rounding + 1e-9 * stated:
         return
     evidence = f"<TOTAL OD FLOW> is {stated:.10g}, but the trips add up to {found:.10g}"
     reaches_last_zone = bool(zones and demand.size and origins[-1] == zones == origins.max())
     if reaches_last_zone and abs(found - stated) <= _TOTAL_ROUNDING * stated:
         return
-    complete = reaches_last_zone and destinations[-1] + 1 >= origins[-1]
+    has_diagonal = (origins == destinations).any()
+    complete = reaches_last_zone and destinations[-1] >= origins[-1] - (not has_diagonal)
     if found < stated and not complete:
         raise file.cut_short(f"{evidence}. If it is whole, correct or delete this line", line)
     warn(file.path, evidence, line)

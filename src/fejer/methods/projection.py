@@ -22,7 +22,7 @@ from fejer.problems.vi import VI
 
 _STEADY_LENGTH = 1.5  # mixing models a fixed map, so it holds γα at this wherever γα is larger
 _WORTH_COMPILING = 2000  # unknowns
-_MIXING_ENTRIES = 10**6  # the memory is 30 steps, or as few as 5 to stay near this size
+_MIXING_ENTRIES = 200_000  # the memory is 60 steps, or as few as 8 to stay near this size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +53,7 @@ class Projection(Method):
         steps = self.steps(problem, start)
         if self.acceleration == "none":
             return steps
-        return Mixed(steps, min(max(_MIXING_ENTRIES // steps.v.size, 5), 30))
+        return Mixed(steps, min(max(_MIXING_ENTRIES // steps.v.size, 8), 60))
 
     def rules(self, gamma: float | None, twin: bool) -> Rules:
         mixed = self.acceleration == "anderson"

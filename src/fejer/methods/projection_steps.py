@@ -14,7 +14,7 @@ from fejer.core.arrays import Array
 from fejer.core.iteration import Iteration, Snapshot
 from fejer.core.problem import Assessment, Point
 from fejer.methods.projection_scaling import equilibrated
-from fejer.operators.convert import as_operator
+from fejer.operators.convert import dot_test
 from fejer.problems.lcp import LCP
 from fejer.problems.oracle import Oracle
 from fejer.problems.vi import VI
@@ -23,8 +23,11 @@ _AIM = 0.8  # a cut of β aims the ratio at this share of its bound
 _DEEPEST_CUT = 0.1
 _SLACK, _SLACK_WHEN_MIXED, _FAR_TOO_SHORT = 0.4, 0.1, 1e-3  # ratios below which β is raised
 _LINEAR_BOUND = 2.0
-_RESCALE_AT = (0, 30, 300, 3000)  # F's slopes change on the way; the metric may do so only so often
+_RESCALE_AT = (0, 30, 100, 300, 1000, 3000, 10_000)
+_DRIFT, _MOST_RESCALINGS = 100.0, 50
 _RUNAWAY = 1e120  # for β, and for ‖u‖²
+_SHORTEST = 1e-200
+_WILD = 1e6
 _PATIENCE_WITHOUT_THEORY = 1000
 _UNKNOWNS_BETWEEN_CHECKS = 10**7
 
@@ -43,15 +46,18 @@ class Rules(NamedTuple):
 class Steps(Iteration):
     """What the linear and the nonlinear method share: the metric, and the raising of β."""
 
-    remembered = ("v", "predictor", "ease", "penalty", "taken", "slack_steps", "wait", "raised")
+    remembered = (
+        *("v", "predictor", "taken", "penalty", "slack_steps", "wait", "raised"),
+        *("ease", "scaled_penalty", "rescalings", "stride"),
+    )
 
     def __init__(self, problem: VI, oracle: Oracle, rules: Rules) -> None:
         self.problem, self.oracle, self.rules, self.name = problem, oracle, rules, rules.name
         self.v, self.predictor = oracle.start.copy(), oracle.start.copy()
         self._set_ease(np.ones(self.v.size))
-        self.penalty = rules.beta
+        self.penalty = self.scaled_penalty = rules.beta
         self.stride = rules.check_every or 1
-        self.taken = self.slack_steps = 0
+        self.taken = self.slack_steps = self.rescalings = 0
         self.wait, self.raised = 1, False
 
     @abstractmethod
@@ -63,16 +69,23 @@ class Steps(Iteration):
                 self.exhausted = not self.predictor @ self.predictor < _RUNAWAY
                 if self.exhausted:
                     return
-                if self.rules.scaling and self.taken in _RESCALE_AT:
+                if self.rules.scaling and self._metric_may_be_stale():
                     self._rescale()
                 self.step()
                 self.taken += 1
+
+    def _metric_may_be_stale(self) -> bool:
+        """F's slopes change on the way, and β shows it. Convergence needs the changes to end."""
+        drifted = not 1 / _DRIFT < self.penalty / self.scaled_penalty < _DRIFT
+        return self.rescalings < _MOST_RESCALINGS and (drifted or self.taken in _RESCALE_AT)
 
     def _rescale(self) -> None:
         scaled = equilibrated(self.problem, self.oracle, self.predictor, self.ease, self.taken)
         if scaled is not None:
             self._set_ease(scaled)
             self.penalty, self.wait = 0.5, 1  # the rows now have a length of about 1
+        self.scaled_penalty = self.penalty
+        self.rescalings += 1
 
     def _set_ease(self, ease: Array) -> None:
         self.ease, self.weights = ease, ease**-0.5
@@ -110,7 +123,8 @@ class Steps(Iteration):
 
     def observe(self, assessment: Assessment) -> None:
         longest = min(100, max(4, _UNKNOWNS_BETWEEN_CHECKS // self.v.size))
-        self.stride = self.rules.check_every or min(1 + self.taken // 16, longest)
+        wanted = 1 + self.taken // 16 + self.v.size // 100_000
+        self.stride = self.rules.check_every or min(wanted, longest)
         if self.oracle.witnesses:
             self.patience = _PATIENCE_WITHOUT_THEORY
 
@@ -120,35 +134,51 @@ class Steps(Iteration):
 
 
 class NonlinearSteps(Steps):
+    """`evaluate`, `predict` and `correct` hold all the work on vectors, for a kernel to replace."""
+
+    remembered = (*Steps.remembered, "force")
+
     def __init__(self, problem: VI, oracle: Oracle, rules: Rules, nu: float) -> None:
         super().__init__(problem, oracle, rules)
         self.nu = nu
+        self.force = 0.0  # the largest ‖F‖² at any predictor
         self.at_v, self.at_predictor = np.empty((2, self.v.size))
 
     def step(self) -> None:
         self.evaluate()
+        if self._is_lost():
+            self.oracle.forgive(self.at_v)
+            self.v[:] = self.predictor
+            self.evaluate()
+            self.oracle.require_finite(self.at_v, "where it was finite before")
         ee, eg, gg = self.predict()
-        while not gg <= self.nu**2 * ee:
-            if ee == 0 or self.penalty == 0:
+        if not math.isfinite(gg):
+            self.oracle.forgive(self.at_predictor)
+            self.raised = False
+        while not gg <= self.nu**2 * ee < math.inf:
+            if ee == 0 or self.penalty < _SHORTEST:
+                self.oracle.require_finite(self.at_predictor, "however short the step")
                 return
-            if not math.isfinite(gg):
-                self.oracle.forgive(self.at_predictor)
             self._cut(math.sqrt(gg / ee), self.nu)
             ee, eg, gg = self.predict()
+        self.force = max(self.force, self.at_predictor @ self.at_predictor)
         if eg < 0 and not self.oracle.witnesses:
             self.oracle.test_monotonicity(self.v, self.at_v, self.predictor, self.at_predictor)
         if ee > 0:
             self.correct(self._length((ee - eg) / (ee - 2 * eg + gg)))
         self._raise_if_slack(math.sqrt(gg / ee) if ee > 0 else 0.0)
 
+    def _is_lost(self) -> bool:
+        """Whether v lies where F is not finite, or has been thrown where it would crush β."""
+        force = self.at_v @ self.at_v
+        if self.rules.mixed and force > _WILD * self.force > 0:
+            return True
+        return not (math.isfinite(force) or np.isfinite(self.at_v).all())
+
     def evaluate(self) -> None:
         if self.rules.mixed and self.oracle.domain.is_set:  # F may not be defined outside
             self.v[:] = self.oracle.prox(self.v, self.ease)
         self.at_v = self.oracle.evaluate(self.v)
-        if not np.isfinite(self.at_v).all():
-            self.oracle.forgive(self.at_v)
-            self.v[:] = self.predictor
-            self.at_v = self.oracle.evaluate(self.v)
 
     def predict(self) -> tuple[float, float, float]:
         self.predictor = self._prox_step(self.at_v, self.penalty)
@@ -166,7 +196,9 @@ class NonlinearSteps(Steps):
 class LinearSteps(Steps):
     def __init__(self, problem: LCP, oracle: Oracle, rules: Rules) -> None:
         super().__init__(problem, oracle, rules)
-        self.M = as_operator(problem.M, name="M")  # this tests the adjoint
+        self.M = problem.M
+        if self.M.matrix() is None:
+            dot_test(self.M, "M")
 
     def step(self) -> None:
         beta, at_v = self.penalty, self.oracle.evaluate(self.v)

@@ -14,7 +14,7 @@ from fejer.operators.convert import as_operator
 from fejer.problems.oracle import Oracle
 from fejer.problems.vi import VI
 
-_ROUNDING = 1e-13
+_ROUNDING = 1e-10  # a certificate is exact for an M whose entries differ by this share
 _NEGLIGIBLE = 1e-6
 
 

@@ -11,6 +11,7 @@ _NUDGE = 0.01
 _ROUNDING = 1e-13  # of G, as a share of its size
 _EPSILON = float(np.finfo(np.float64).eps)
 _TINY = 1e-100
+_CHECKS_BETWEEN_PROOFS = 8
 
 
 class NaturalResidual:
@@ -34,8 +35,7 @@ class NaturalResidual:
 
     @property
     def is_due_for_proof(self) -> bool:
-        """True at every check whose number is a power of two."""
-        return self.checks & (self.checks - 1) == 0
+        return self.checks % _CHECKS_BETWEEN_PROOFS == 0
 
     def __call__(self, w: Array, tol: float) -> float:
         oracle = self.oracle

@@ -14,7 +14,7 @@ from fejer.functions.checks import Step
 from fejer.functions.sets import Box
 from fejer.operators.base import Operator
 
-_MOST_FAILURES = 60
+_MOST_FAILURES = 100
 _CLEAR_ANGLE = 1e-3  # a cosine this far below zero is beyond the error of any fair F
 _ROUNDING = 1e-6  # and so is this share of F's size, even in single precision
 _CLEAR_MOVE = 1e-3  # of the point's length; a shorter move may show only noise
@@ -88,10 +88,10 @@ class Oracle:
         return array
 
     def forgive(self, value: Array) -> None:
-        """Let a method step back from a `value` that is not finite, unless that keeps happening."""
-        self.failures += 1
+        """Let a method step back from a `value` that is not finite, unless NaN keeps coming."""
+        self.failures += bool(np.isnan(value).any())
         if self.failures > _MOST_FAILURES:
-            self.require_finite(value, f"at {self.failures} points, however short the step")
+            self.require_finite(value, f"at {self.failures} steps")
 
     def require_finite(self, value: Array, where: str) -> None:
         of_x = value[self.blocks[0][0]].reshape(self.shape)
