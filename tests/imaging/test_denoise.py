@@ -29,8 +29,8 @@ def test_matches_cvxpy(shape, channels, spacing, isotropic, fidelity):
     ("shape", "weight", "tol", "method"),
     [
         ((6, 90), 0.1, 1e-8, "PDHG"),
-        ((6, 90), 4, 1e-8, "PDHG"),
-        ((6, 90), 4, 1e-5, "CustomizedADMM"),
+        ((3, 200), 4, 1e-8, "PDHG"),
+        ((3, 200), 4, 1e-5, "CustomizedADMM"),
         ((500,), 2.5, 1e-8, "closed form"),
     ],
 )
