@@ -22,6 +22,7 @@ from fejer.qp.splitting.warm import Workspace
 
 _AFFORDABLE_WORK = 1e9  # of a factorization that is kept
 _LARGEST_DRIFT = 300.0
+_WORTH_KEEPING = (Status.OPTIMAL, Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
 
 
 class QPSolver:
@@ -158,9 +159,6 @@ class QPSolver:
                 return Sizes(row / drift, variable / drift, cost / drift, objective / drift**2)
             self._reference = new
         return new.sizes
-
-
-_WORTH_KEEPING = (Status.OPTIMAL, Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
 
 
 def _changed(problem: QP, changes: dict[str, Any]) -> QP:

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.core.jit import strict_kernel
+from fejer.core.jit import inlined, strict_kernel
 from fejer.qp.program import Program
 from fejer.qp.splitting.system import Factors, Rows, factorize, solve_in_place
 
 _PROXIMAL = 1e-6
 _RIGID = 1e20  # the shift that pins a held variable, or the multiplier of an ignored row
 _NOISE = 1e-11  # relative to the largest entry of its kind
+_WORST_SHARE = 0.3
 _REFINEMENTS = 4
 
 
@@ -31,47 +32,71 @@ class Guess(NamedTuple):
 @strict_kernel
 def settle(
     program: Program, rows: Rows, factors: Factors, guess: Guess, sets: int, accuracy: float
-) -> int:
-    """Step until the residuals fall by `accuracy` on an unchanged set, or `sets` were tried."""
-    _, q, _, l, u, lb, ub = program
-    (w, side), n, size = guess, q.size, guess.w.size
-    x, y = w[:n], w[n:]
+) -> None:
+    """Step until the residuals fall to `accuracy` on an unchanged set, or `sets` were tried."""
+    w, side = guess
+    n, size = program.q.size, w.size
     image, shift, scratch = np.empty(size), np.empty(size), np.empty(size)
     steps = unchanged = 0
     while True:
-        primal, dual = _images(program, x, y, image)
-        changed, error = False, 0.0
+        primal, dual = _images(program, w[:n], w[n:], image)
+        changed = _revise(program, guess, image, _NOISE * primal, _NOISE * dual, steps == 0)
+        error = 0.0
         for k in range(size):
+            lower, upper, value, multiplier = _entry(program, w, image, k)
+            held, miss = side[k] != 0, (upper if side[k] > 0 else lower) - value
+            error = max(error, abs(miss) / primal if held else abs(multiplier) / dual)
             if k < n:
-                lower, upper, value, multiplier = lb[k], ub[k], w[k], -image[k]
+                shift[k], image[k] = (_RIGID, _RIGID * miss) if held else (_PROXIMAL, multiplier)
             else:
-                lower, upper, value, multiplier = l[k - n], u[k - n], image[k], w[k]
-            new = side[k]
-            if lower == upper:
-                new = side[k] = 1.0
-            elif new * (upper if new > 0 else lower) == math.inf:
-                new = 0.0
-            elif steps and new != 0:
-                new = 0.0 if new * multiplier < -_NOISE * dual else new
-            elif steps:
-                new = 1.0 * (value > upper + _NOISE * primal) - (value < lower - _NOISE * primal)
-            changed |= new != side[k]
-            side[k] = new
-            miss = (upper if new > 0 else lower) - value
-            error = max(error, abs(miss) / primal if new else abs(multiplier) / dual)
-            if k < n:
-                shift[k], image[k] = (_RIGID, _RIGID * miss) if new else (_PROXIMAL, multiplier)
-            else:
-                shift[k], image[k] = (-_PROXIMAL, miss) if new else (-_RIGID, _RIGID * multiplier)
+                shift[k], image[k] = (-_PROXIMAL, miss) if held else (-_RIGID, _RIGID * multiplier)
         sets, unchanged = sets - changed, 0 if changed else unchanged + 1
         if sets < 0 or unchanged > _REFINEMENTS or (steps and not changed and error <= accuracy):
-            return steps
+            return
         if not factorize(rows, shift, factors):
-            return steps
+            return
         solve_in_place(factors, image, scratch)
         for k in range(size):
             w[k] += image[k]
         steps += 1
+
+
+@inlined
+def _entry(program: Program, w: Array, image: Array, k: int) -> tuple[float, float, float, float]:
+    """The bounds, the value and the multiplier of a variable or a row."""
+    n = program.q.size
+    if k < n:
+        return program.lb[k], program.ub[k], w[k], -image[k]
+    return program.l[k - n], program.u[k - n], image[k], w[k]
+
+
+@strict_kernel
+def _revise(
+    program: Program, guess: Guess, image: Array, crossing: float, pull: float, is_stale: bool
+) -> bool:
+    """Hold the bounds crossed furthest, and release those that pull hardest the wrong way.
+
+    Acting on every fault at once often cycles. Faults below `crossing` and `pull` are noise. A
+    point that `is_stale` belongs to the old data and has none. Returns whether the set changed.
+    """
+    (w, side), changed = guess, False
+    for k in range(w.size):
+        lower, upper, value, multiplier = _entry(program, w, image, k)
+        if lower == upper:
+            side[k] = 1.0
+        elif side[k] == 0:
+            crossing = max(crossing, _WORST_SHARE * max(value - upper, lower - value))
+        elif abs(upper if side[k] > 0 else lower) == math.inf:
+            side[k] = 0.0
+        else:
+            pull = max(pull, -_WORST_SHARE * side[k] * multiplier)
+    for k in range(0 if is_stale else w.size):
+        lower, upper, value, multiplier = _entry(program, w, image, k)
+        if side[k] == 0 and max(value - upper, lower - value) > crossing:
+            side[k], changed = 1.0 if value > upper else -1.0, True
+        elif lower < upper and -side[k] * multiplier > pull:
+            side[k], changed = 0.0, True
+    return changed
 
 
 @strict_kernel

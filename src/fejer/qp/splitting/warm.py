@@ -24,7 +24,7 @@ from fejer.qp.splitting.admm import FusedADMM
 from fejer.qp.splitting.fused import clip, products
 from fejer.qp.splitting.system import System
 
-_MOST_SETS = 15
+_MOST_SETS = 25
 _STEPS_FOR_SETS = 300  # the active sets may cost as much as these steps of ADMM
 _LEAST_BUDGET = 500
 _FACTORIZATIONS_OF_NEWTON = 30
