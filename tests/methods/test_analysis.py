@@ -96,7 +96,7 @@ def test_certify_takes_a_qp():
 def test_compare(tmp_path):
     contenders = [None, methods.BalancedALM(order="dual_first"), methods.ADMM()]
     comparison = fejer.compare(problem("basis_pursuit"), contenders)
-    assert list(comparison.results) == ["automatic", "BalancedALM(order='dual_first')"]
+    assert list(comparison.results) == ["automatic", "BalancedALM(order=dual_first)"]
     for result in comparison.results.values():
         assert_solves(result, "basis_pursuit")
     table = str(comparison).splitlines()

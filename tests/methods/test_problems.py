@@ -79,6 +79,16 @@ def test_the_signs_of_the_multipliers():
     np.testing.assert_allclose([*saddle.x, *saddle.dual, saddle.objective], [0.2, -0.4, 0.4], 1e-5)
 
 
+@pytest.mark.parametrize("method", SOME)
+def test_a_scalar_a_zero_row_and_no_rows(method):
+    scalar = fejer.solve(Composite(fn.SquaredL2(1, 2), [(fn.L1(), 1)], shape=()), method)
+    assert scalar.x == pytest.approx(1, rel=1e-5)
+    for rows in (np.zeros((1, 3)), np.zeros((0, 3))):
+        result = fejer.solve(Separable([(fn.SquaredL2(1, 2), rows)], 0), method)
+        assert result.status == "optimal"
+        np.testing.assert_allclose(result.x[0], 2, rtol=1e-5)
+
+
 def test_a_users_own_function():
     class Distance(fn.Function):
         def value(self, x):

@@ -1,7 +1,7 @@
 """Running several methods on one problem."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -13,7 +13,7 @@ from fejer.core.iteration import Method
 from fejer.core.loop import Settings
 from fejer.core.problem import Problem
 from fejer.core.result import Result
-from fejer.solving import solve
+from fejer.solving import _request, solve
 
 _HEADER = ("method", "status", "iterations", "seconds", "objective", "residual")
 
@@ -90,11 +90,7 @@ def _labelled(methods: Any) -> dict[str, Method | None]:
 
 
 def _label(method: Method | None) -> str:
-    if method is None:
-        return "automatic"
-    values = ((entry, getattr(method, entry.name)) for entry in fields(method))
-    given = ", ".join(f"{e.name}={value!r}" for e, value in values if value != e.default)
-    return f"{method.name}({given})" if given else method.name
+    return "automatic" if method is None else _request(method).removesuffix("()")
 
 
 def _row(label: str, result: Result) -> tuple[str, ...]:

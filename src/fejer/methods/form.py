@@ -87,8 +87,9 @@ class Form:
     def b(self) -> Array | None:
         """The right side, if the rows are all equalities."""
         g = self.g
-        equal = type(g) is Box and isinstance(g.lower, np.ndarray) and np.all(g.lower == g.upper)
-        return np.ravel(g.lower) if equal else None  # type: ignore[attr-defined]
+        if type(g) is not Box or np.any(g.lower != g.upper):
+            return None
+        return np.full(self.image_shape, g.lower, self.dtype).ravel()
 
     @cached_property
     def slack(self) -> Block:

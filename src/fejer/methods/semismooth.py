@@ -17,13 +17,15 @@ from fejer.core.scheme import length
 from fejer.methods.columns import Columns
 from fejer.methods.form import Form
 from fejer.methods.splitting import SplittingScheme
+from fejer.problems.structure import diagonal_entries
 
-_FIRST_R, _FIRST_S = 0.03, 0.06  # in the units of the data
+_WIDE_R, _TALL_R, _FIRST_S = 0.03, 1.0, 0.06  # first values, in the units of the data
 _LEAST_SHARE = 1e-5  # of their first values, to which r and s may shrink
 _MOST_TILT = 1e8
 _INEXACT = 0.1  # the error that a step may have, against its length
 _EASY, _HARD, _MOST = 4, 12, 40  # Newton steps in one prediction
 _SEARCH_STEPS = 30
+_LARGE = 10**7  # entries of A, from which the limits are checked after every step
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -37,9 +39,13 @@ class NewtonPoint(SplittingScheme):
         super().__init__(form)
         self.b, self.fixed = form.b, not shrinks
         self._prepare()
-        self.first_r = r or _FIRST_R * form.scale.beta * form.scale.gain**2
+        width = sum(b.size for b in form.blocks if diagonal_entries(b.operator) is None)
+        by_shape = min(max(0.1 * form.rows / max(width, 1), _WIDE_R), _TALL_R)
+        self.first_r = r or by_shape * form.scale.beta * form.scale.gain**2
         self.first_s = s or _FIRST_S / form.scale.beta
         self.share = self.tilt = 1.0
+        if form.rows * width > _LARGE:
+            self.stride = 1
         if self.fixed:
             self.patience = SplittingScheme.patience
 
