@@ -1,4 +1,5 @@
 import json
+import signal
 import tracemalloc
 
 import numpy as np
@@ -149,6 +150,24 @@ def test_a_checkpoint_saves_the_finished_windows(source, tmp_path, capsys, monke
     assert names(tmp_path) == ["in", "out"]
     assert background(source, tmp_path / "whole", "--window", 10) == 0
     np.testing.assert_array_equal(read(out / "background"), read(tmp_path / "whole/background"))
+
+
+def test_ctrl_c_in_a_solve_that_converges_still_stops(source, tmp_path, monkeypatch):
+    def pressed(*arguments, callback, **options):
+        def press(step):
+            if max(step.residuals.values()) <= options["tol"]:
+                signal.raise_signal(signal.SIGINT)
+            return callback(step)
+
+        return fit_background(*arguments, callback=press, **options)
+
+    monkeypatch.setattr(extraction, "fit_background", pressed)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert background(source, tmp_path / "out") == 1
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert names(tmp_path) == ["in"]
 
 
 def test_a_foreign_checkpoint_is_left_alone(source, tmp_path):

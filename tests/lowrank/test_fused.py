@@ -7,6 +7,7 @@ from lowrank_support import distance, planted
 import fejer
 from fejer.functions import L1, NuclearNorm, SquaredL2
 from fejer.lowrank import admm, spectrum
+from fejer.lowrank.multiplier import repair
 from fejer.lowrank.problem import RobustPCA
 from fejer.lowrank.tuning import Tuning
 from fejer.operators import Identity
@@ -108,8 +109,12 @@ def test_memory_stays_within_five_times_the_data(monkeypatch, tall):
         tracemalloc.stop()
 
 
-def test_repairing_the_multiplier_tightens_the_gap(monkeypatch, tall):
-    repaired = fejer.robust_pca(tall[:6000], tol=1e-3)
-    monkeypatch.setattr(admm, "repair", lambda *_: None)
-    raw = fejer.robust_pca(tall[:6000], tol=1e-3, max_iter=repaired.iterations)
-    assert repaired.residuals["gap"] < raw.residuals["gap"] / 2
+def test_repairing_the_multiplier_tightens_the_gap(tall):
+    problem = RobustPCA(tall[:6000], None, None, None)
+    fused = admm.TwoBlocks(problem, None, 1e-9, 1e-9, 25)
+    fused.advance(40)
+    point = fused.candidate()  # not repaired, as it is far from that tolerance
+    before = problem.assess(point, 1e-9).residuals["gap"]
+    room = np.mean(1 - (point.dual / problem.weight) ** 2)
+    repair(point.dual, fused.data, problem.weight, len(point.x.right), room, 1e-9)
+    assert problem.assess(point, 1e-9).residuals["gap"] < before / 2

@@ -14,6 +14,7 @@ from fejer.cli.common import show_progress
 from fejer.core.arrays import Array, positive
 from fejer.core.compiling import clock
 from fejer.core.errors import file_error
+from fejer.core.interrupt import Interrupt
 from fejer.core.result import MESSAGES, Result, Status, Step
 from fejer.io.images import Picture, write_image
 from fejer.io.staging import Part, Staging
@@ -43,9 +44,6 @@ class _Bar:
     def say(self, text: str, frames: int = 0) -> None:
         self.display.update(self.task, description=text, advance=frames)
 
-    def show(self, step: Step) -> None:
-        self.say(f"step {step.iteration}, gap {step.residuals['gap']:.1e}")
-
 
 @dataclass
 class Extraction:
@@ -61,12 +59,13 @@ class Extraction:
             if (value := getattr(self, name)) is not None:
                 positive("--" + name.replace("_", "-"), value, or_zero=name == "time_limit")
         self.began = clock()
+        self.interrupt = Interrupt()  # a solve's own would forget a Ctrl-C if it then converged
 
     def run(self, source: Path, output: Path, checkpoint: Path | None) -> tuple[Result, dict]:
         """The result over all windows, and the command's own details."""
         clip = open_clip(source)
         bar = _Bar(clip.count)
-        with Staging(output, FOLDERS, checkpoint) as staging, bar.display:
+        with Staging(output, FOLDERS, checkpoint) as staging, bar.display, self.interrupt:
             try:
                 stop = self._all_windows(
                     windows(source, clip, self.window, self.grey), staging, bar
@@ -87,6 +86,8 @@ class Extraction:
         """Why the work was cut short, if it was."""
         saved = staging.parts[::-1]
         for window in series:
+            if self.interrupt.requested:
+                return Status.STOPPED
             digest = self._digest(window)
             if saved and saved[-1].digest != digest:
                 break
@@ -113,16 +114,23 @@ class Extraction:
         left = None if self.time_limit is None else self.began + self.time_limit - clock()
         if left is not None and left <= 0:
             return Status.TIME_LIMIT
+
+        def watch(step: Step) -> bool:
+            bar.say(f"step {step.iteration}, gap {step.residuals['gap']:.1e}")
+            return self.interrupt.requested
+
         bar.say("solving")
         frames = window.frames
         back, result = fit_background(
-            frames, self.weight, tol=self.tol, time_limit=left, callback=bar.show
+            frames, self.weight, tol=self.tol, time_limit=left, callback=watch
         )
         if result.status in _CUT_SHORT:
             return result.status
         threshold = self.threshold or choose_threshold(frames, back)
         moving = 0.0
         for k, name in enumerate(window.names):
+            if self.interrupt.requested:
+                return Status.STOPPED
             mask = foreground_mask(frames[k], back[k], threshold)
             _write_frame(root, name, window.dtype, frames[k], back[k], mask)
             moving += float(mask.mean())

@@ -3,18 +3,20 @@
 Shrinking by t gives W V diag(1 − t/σ) V' over the σ > t, so only the right vectors are needed.
 """
 
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from fejer.core.arrays import Array
 from fejer.lowrank import kernels
-from fejer.lowrank.strips import strips, sum_over_strips
+from fejer.lowrank.strips import serial_blas, strips, sum_over_strips
 
 _PARTIAL_FROM = 300  # columns; below this a full eigendecomposition costs little
 _PARTIAL_SHARE = 0.2  # of the columns: the widest block worth iterating on
 _SPARE = 10  # vectors followed beyond the rank
 _SWEEPS = 6
+_THREADED_FROM = 500  # below this, LAPACK's threads mostly wait for each other on a busy machine
 
 
 class Spectrum(NamedTuple):
@@ -52,7 +54,8 @@ def _square(rows: Array) -> Array:
 
 
 def from_gram(square: Array) -> Spectrum:
-    values, vectors = np.linalg.eigh(square)
+    with serial_blas() if len(square) < _THREADED_FROM else nullcontext():
+        values, vectors = np.linalg.eigh(square)
     return Spectrum(np.sqrt(np.maximum(values[::-1], 0)), vectors[:, ::-1])
 
 

@@ -1,6 +1,7 @@
 """Passes over a tall matrix in strips of rows, so that no temporary leaves the cache."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from threading import Lock
 from typing import Any
@@ -18,6 +19,12 @@ _blas_limit = Lock()  # the limit is the process's: two solves must not set and 
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    with _blas_limit, _blas().limit(limits=1):
+        yield
 
 
 def strips(shape: tuple[int, ...]) -> list[slice]:
@@ -38,5 +45,5 @@ def sum_over_strips(work: Callable[[slice], Any], shape: tuple[int, ...]) -> Any
     threads = min(thread_count(), len(pieces) // 2)
     if threads <= 1:
         return part(0, len(pieces))
-    with _blas_limit, _blas().limit(limits=1):
+    with serial_blas():
         return sum(in_parts(part, len(pieces), threads))
