@@ -97,10 +97,10 @@ def shown(outcome):
     return f"{'' if outcome.reached else '> '}{outcome.seconds:.2f}"
 
 
-def compare(name, race, solve, outcomes, peer_on_two=math.inf):
+def compare(name, race, solve, outcomes, peer_on_two=math.inf, untuned=()):
     peer = min((outcome.seconds for outcome in outcomes if outcome.reached), default=race.cap)
     one, two = best_time(solve, 1), best_time(solve, 2)
-    ratios = peer / one, min(peer, peer_on_two) / two
+    ratios = peer / one, min(peer, peer_on_two) / two, *(o.seconds / one for o in untuned)
     times = f"{one:.4f}", f"{two:.4f}", *map(shown, outcomes)
     row(name, f"{race.target:.1e}", *times, *(f"{ratio:.1f}" for ratio in ratios))
     return ratios
@@ -140,7 +140,7 @@ def blurred(clean, blur):
 
 def deblurring(images):
     columns = "fejer", "on 2 threads", "SPORCO, defaults", "SPORCO, tuned", "PyProximal, tuned"
-    table("deblur", "error", *columns, "ratio", "on 2 threads")
+    table("deblur", "error", *columns, "ratio", "on 2 threads", "to SPORCO's defaults")
     ratios = [
         ratio
         for blur in BLURS
@@ -161,7 +161,7 @@ def deblurring_of(images, blur, names):
         race = race._replace(cap=sporco.seconds)
         outcomes = default, sporco, peers.pyproximal_deblur(race, *problem, ratio)
         threaded = peers.sporco_deblur(race._replace(clock=CLOCKS[2]), *problem, rho, threads=2)
-        yield compare(f"{name}, {blur}", race, solve, outcomes, threaded.seconds)
+        yield compare(f"{name}, {blur}", race, solve, outcomes, threaded.seconds, [default])
 
 
 def enlarged(images, side):
@@ -189,6 +189,7 @@ def scaling(images):
     table("side", "steps", "seconds", "on 2 threads", "ns a pixel", "bytes a pixel")
     for side in 512, 1024, 2048, 4096:
         solve = partial(denoise, enlarged(images, side), 0.1)
+        solve(max_iter=1)  # loads the kernels
         tracemalloc.start()
         steps = solve().iterations
         peak = tracemalloc.get_traced_memory()[1]

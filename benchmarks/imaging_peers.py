@@ -5,6 +5,7 @@ They work in float32 where that is faster. A peer is given up once it has used `
 
 import math
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,25 +46,23 @@ class Race(NamedTuple):
                 return Outcome(seconds, True)
         return Outcome(seconds, False)
 
-    def restarting(self, solve):
-        """For one that cannot: runs of growing length, and the power law between the last two."""
-        steps = 40
-        seconds, error = self.timed(lambda: solve(steps))
-        decay = 2.5
-        while error > self.target and seconds < self.cap:
-            growth = min((error / self.target) ** (1 / decay), self.cap / seconds)
-            more = math.ceil(1.05 * growth * steps)
-            seconds, smaller = self.timed(lambda: solve(more))  # noqa: B023
-            decay = max(math.log(error / smaller) / math.log(more / steps), 0.5)
-            steps, error = more, smaller
-        if error > self.target:
-            return Outcome(seconds, False)
-        return Outcome(seconds * (error / self.target) ** (1 / decay), True)
+    def restarting(self, solve, steps, decay):
+        """For one that cannot: a run that ends near the target, scaled by error ∝ steps^-decay."""
+        while True:
+            seconds, error = self.timed(partial(solve, steps))
+            correction = (error / self.target) ** (1 / decay)
+            if 0.7 < correction < 1.3:
+                return Outcome(seconds * correction, True)
+            if correction > 1 and seconds >= self.cap:
+                return Outcome(seconds, False)
+            steps = math.ceil(steps * min(correction, 1.1 * self.cap / seconds))
 
 
 def skimage_denoise(race, f, weight):
     f = f.astype(np.float32)
-    return race.restarting(lambda n: denoise_tv_chambolle(f, weight, eps=0, max_num_iter=n))
+    return race.restarting(
+        lambda n: denoise_tv_chambolle(f, weight, eps=0, max_num_iter=n), 500, 1.7
+    )
 
 
 def pyproximal_denoise(race, f, weight):
@@ -73,7 +72,7 @@ def pyproximal_denoise(race, f, weight):
         tv = pyproximal.TV(f.shape, weight, niter=steps, rtol=0)
         return tv.prox(f.ravel(), 1.0).reshape(f.shape)
 
-    return race.restarting(solve)
+    return race.restarting(solve, 130, 2.5)
 
 
 def _sporco_options(kind, rho):

@@ -30,7 +30,7 @@ def test_matches_cvxpy(shape, channels, spacing, isotropic, fidelity):
     [
         ((6, 90), 0.1, 1e-8, "PDHG"),
         ((3, 200), 4, 1e-8, "PDHG"),
-        ((3, 200), 4, 1e-5, "CustomizedADMM"),
+        ((2, 600), 10, 1e-5, "CustomizedADMM"),
         ((500,), 2.5, 1e-8, "closed form"),
     ],
 )

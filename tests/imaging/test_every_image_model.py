@@ -80,3 +80,9 @@ def test_a_dual_outside_the_ball_proves_nothing(model):
     poor = model(F, max_iter=3)
     inflated = model(F, start=Point(poor.x, 3 * poor.dual + 1), max_iter=0)
     assert inflated.residuals["gap"] >= 1 - model(F).objective / inflated.objective > 0
+
+
+def test_too_little_memory_is_refused_at_once(model, monkeypatch):
+    monkeypatch.setenv("FEJER_MAX_MEMORY", "1000")
+    with pytest.raises(InputError, match="FEJER_MAX_MEMORY"):
+        model(F)

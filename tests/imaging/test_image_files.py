@@ -89,6 +89,24 @@ def test_exif_orientation_is_applied(tmp_path, name, orientation):
     assert np.array_equal(np.rint(read_image(tmp_path / name).pixels * 255), expected)
 
 
+def test_tiff_channels_are_never_taken_for_depth(tmp_path):
+    path, options = tmp_path / "a.tif", {"imagej": True, "metadata": {"axes": "CYX"}}
+    tifffile.imwrite(path, noise((3, 6, 5), np.uint16), **options)
+    assert read_image(path).pixels.shape == (6, 5, 3)
+    tifffile.imwrite(path, noise((2, 6, 5), np.uint16), **options)
+    with pytest.raises(InputError, match="channels"):
+        read_image(path)
+
+
+def test_inverted_greys_are_turned_or_refused(tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, noise((6, 5)), photometric="miniswhite")
+    assert np.array_equal(np.rint(read_image(path).pixels * 255), 255 - noise((6, 5)))
+    tifffile.imwrite(path, noise((6, 5), np.uint16), photometric="miniswhite")
+    with pytest.raises(InputError, match="8 bits"):
+        read_image(path)
+
+
 def test_the_colour_profile_is_kept(tmp_path):
     Image.fromarray(noise((6, 9, 3))).save(tmp_path / "a.png", icc_profile=b"profile")
     write_image(tmp_path / "b.tif", read_image(tmp_path / "a.png"))

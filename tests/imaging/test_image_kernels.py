@@ -41,10 +41,15 @@ def assert_same(one, other):
 
 
 @pytest.mark.parametrize("shape", [(25,), (9, 11), (5, 4, 6)])
-def test_accelerated_pdhg(shape):
+@pytest.mark.parametrize("relaxed", [True, False])
+def test_accelerated_pdhg(shape, relaxed):
     f, grid = centred(shape), Grid(shape)
     kernel = fused(Denoising(grid, f, 0.1))
     steps = {"r": 1 / kernel.tau, "s": kernel.tau * (0.1 * grid.norm) ** 2}
+    if relaxed:
+        steps |= {"alpha": kernel.alpha, "allow_divergence": True}
+    else:
+        kernel.relaxed_steps = 0
     method = methods.PDHG(**steps, strong_convexity=kernel.convexity, acceleration="none")
     problem = fejer.SaddlePoint(functions.SquaredL2(1.0, f), BALL, -0.1 * Gradient(shape))
     expected = plain(method, problem, fejer.Point(f, np.zeros((len(shape), *shape))), STEPS)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -49,7 +49,7 @@ def denoise(
     """Remove noise from an image or a volume, and keep its edges."""
     job = _Job([image], [output], checkpoint)
     options = job.options(spacing, time_limit, isotropic=not anisotropic)
-    fidelity = "l1" if impulse else "l2"
+    fidelity: Literal["l1", "l2"] = "l1" if impulse else "l2"
     job.finish(
         fejer.imaging.denoise(job.pixels, weight, tol, fidelity=fidelity, **options), as_json
     )
@@ -159,7 +159,7 @@ def segment(
     common.check_suffix(label_map, ".png", ".tif", ".tiff", ".npy")
     common.check_outputs([image], output, label_map, checkpoint)
     job = _Job([image], [output], checkpoint)
-    dtype = np.dtype(np.uint8 if labels <= 256 else np.uint16)
+    dtype: np.dtype[Any] = np.dtype(np.uint8 if labels <= 256 else np.uint16)
     if label_map is not None:
         check_format(label_map, Picture(job.picture.grey(), dtype=dtype))
     options = job.options(spacing, time_limit, isotropic=not anisotropic)

@@ -45,6 +45,7 @@ class SpectralADMM(Paced):
     name = "CustomizedADMM"
     remembered = (*Paced.remembered, "sigma")
     cost = 20
+    decay = 2.0
     growth = 1.8
 
     def __init__(
@@ -55,7 +56,7 @@ class SpectralADMM(Paced):
         single = model.unit_weight * grid.norm * tol > 1e-8
         super().__init__([grid.field, grid.packed, grid.packed][: 3 - blur.exact], tol, single)
         self.model, self.blur, self.f = model, blur, model.normalised_data(np.float64)
-        self.sigma = 10 / (grid.norm * float(self.f.std()))
+        self.sigma = 13 / (grid.norm * float(self.f.std()))
         t, u, *multipliers = self.parts()
         u[...] = self.f if start is None else model.normalised(start.x)
         if start is not None:

@@ -40,8 +40,8 @@ class MirroredBlur:
     def __init__(self, kernel: Array, spectrum: Spectrum) -> None:
         self.spectrum, self.grid = spectrum, spectrum.grid
         images = _mirror_images(kernel)
-        self.power = sum(np.abs(_response(image, spectrum.angles)) ** 2 for image in images)
-        self.power /= sum(_alike(image, kernel) for image in images)
+        powers = [np.abs(_response(image, spectrum.angles)) ** 2 for image in images]
+        self.power = np.sum(powers, axis=0) / sum(_alike(image, kernel) for image in images)
         self.operator = Convolution(kernel, self.grid.extent)
 
     def apply(self, u: Array) -> Array:

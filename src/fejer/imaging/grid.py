@@ -80,7 +80,9 @@ class Grid:
         lead = array.ndim - len(self.shape)
         if self.channel_axis is not None:
             array = np.moveaxis(array, lead + self.channel_axis, lead)
-        return np.require(array.reshape(array.shape[:lead] + self.packed), requirements="CAW")
+        return np.require(
+            array.reshape(array.shape[:lead] + self.packed), requirements=["C", "A", "W"]
+        )
 
     def unpack(self, array: Array) -> Array:
         """The inverse of `pack`, as a view."""

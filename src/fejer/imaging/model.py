@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike
 from fejer.core.arrays import Array, real_array
 from fejer.core.errors import InputError
 from fejer.core.iteration import Iteration, Method, Model, Plan
+from fejer.core.limits import MEMORY
 from fejer.core.loop import Callback, Settings, run
 from fejer.core.problem import Assessment, Point, as_point
 from fejer.core.result import Result, Status
 from fejer.imaging.grid import Grid
+
+_LEAST_BYTES_PER_SAMPLE = 44  # what denoising a plane takes; the other models take more
 
 
 class RunOptions(TypedDict, total=False):
@@ -54,6 +57,7 @@ class ImageModel(Model):
     """
 
     def __init__(self, grid: Grid, data: Array) -> None:
+        MEMORY.check(_LEAST_BYTES_PER_SAMPLE * grid.size, f"an image of shape {grid.shape}")
         self.grid, self.data = grid, grid.pack(data).astype(np.float64, copy=False)
         self.box = float(np.fmin.reduce(self.data, None)), float(np.fmax.reduce(self.data, None))
         self.offset = self.box[0] / 2 + self.box[1] / 2

@@ -49,7 +49,9 @@ class _Swept(Paced):
         strips = max(1, min(grid.threads, slabs // _THINNEST_STRIP))
         if strips > 1:
             per_pass = min(per_pass, slabs // (4 * strips))
-        for batch in np.array_split(self.schedule(steps), math.ceil(steps / per_pass)):
+        schedule = self.schedule(steps)
+        schedule[-1, 3] = 1.0  # so that v is a predictor, which lies in the sets
+        for batch in np.array_split(schedule, math.ceil(steps / per_pass)):
             self._pass(batch, slabs, strips)
         self.steps += steps
 
@@ -70,26 +72,32 @@ class _Swept(Paced):
 
 
 class Accelerated(_Swept):
-    """For a strongly convex data term: the primal step shrinks, and the gap falls as 1/k²."""
+    """For a strongly convex data term: the primal step shrinks, and the gap falls as 1/k².
+
+    Relaxation saves two steps in five here, but has no proof while the steps vary. So it ends
+    after `relaxed_steps`, and Chambolle and Pock's theorem holds from there.
+    """
 
     name = "PDHG"
     remembered = (*Paced.remembered, "tau")
-    convexity = 0.5  # the true modulus is 1; counting on less of it takes fewer steps
+    convexity = 0.6  # the true modulus is 1; counting on less of it takes fewer steps
     tau = 1.0
-    decay = 3.1
+    alpha, relaxed_steps = 1.8, 2000
+    stride, decay = 30, 3.2
 
     def schedule(self, steps: int) -> Array:
         product = 1 / (self.model.unit_weight * self.model.grid.norm**2)
         rows = []
-        for _ in range(steps):
+        for step in range(self.steps, self.steps + steps):
             theta = 1 / math.sqrt(1 + 2 * self.convexity * self.tau)
-            rows.append((self.tau, product / (theta * self.tau), theta, 1.0))
+            alpha = self.alpha if step < self.relaxed_steps else 1.0
+            rows.append((self.tau, product / (theta * self.tau), theta, alpha))
             self.tau *= theta
         return np.array(rows)
 
 
 class Relaxed(_Swept):
-    """For any data term. The last step before a check is not relaxed, so v is a predictor."""
+    """For any data term. The ratio of the steps follows the two parts of the gap."""
 
     name = "CustomizedPPA"
     remembered = (*Paced.remembered, "ratio")
@@ -103,9 +111,7 @@ class Relaxed(_Swept):
     def schedule(self, steps: int) -> Array:
         norm = self.model.grid.norm
         tau = 1 / (self.ratio * norm * self.model.unit_weight)
-        rows = np.tile([tau, self.ratio / norm, 1.0, self.alpha], (steps, 1))
-        rows[-1, 3] = 1.0
-        return rows
+        return np.tile([tau, self.ratio / norm, 1.0, self.alpha], (steps, 1))
 
     def rebalance(self, assessment: Gap) -> None:
         self.ratio *= assessment.dual_step_factor()

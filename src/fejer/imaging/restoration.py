@@ -18,7 +18,7 @@ from fejer.imaging.noise import noise_level
 from fejer.imaging.pointwise import Pointwise
 from fejer.imaging.primal_dual import Accelerated
 
-_FAR_REACHING = 25.0  # strength over contrast, beyond which ADMM is faster than PDHG
+_FAR_REACHING = 35.0  # strength over contrast, beyond which ADMM is faster than PDHG
 _TIGHT = 1e-6  # but not to a smaller gap than this
 
 
@@ -101,7 +101,7 @@ def inpaint(
     weight = positive("weight", weight, or_zero=True)
     try:
         values = np.asarray(image)
-        missing = np.isnan(values) | np.ma.getmaskarray(image)
+        missing = np.isnan(values) | np.ma.getmask(image)
     except (TypeError, ValueError):
         raise InputError("image must be an array of real numbers") from None
     grid = Grid(values.shape, channel_axis, spacing, isotropic=isotropic)

@@ -81,17 +81,21 @@ def _read_tiff(path: Path) -> Picture:
 
     with tifffile.TiffFile(path) as tiff:
         series, page = tiff.series[0], tiff.pages.first
-        channels = "S" in series.axes
         PIXELS.check(series.size // page.samplesperpixel, str(path))
         _check_whole(tiff)
         kind = tifffile.PHOTOMETRIC(page.photometric).name
         if kind not in ("MINISBLACK", "RGB") or page.bitspersample < 8:
+            if page.bitspersample > 8:
+                raise file_error(path, f"{kind} is read only at 8 bits; save it as grey or RGB")
             return _read_pillow(path)  # palettes, inverted greys, inks and luma with chroma
         if len(tiff.series) > 1:
             raise file_error(path, "its pages differ in size or type; save the one you need")
-        samples = series.asarray()
-        if channels:
-            samples = np.moveaxis(samples, series.axes.index("S"), -1)
+        samples, axes = series.asarray(), series.axes
+        if "C" in axes and ("S" in axes or samples.shape[axes.index("C")] != 3):
+            raise file_error(path, "its channels are not RGB; save each in a file of its own")
+        axis = axes.replace("C", "S").find("S")
+        if channels := axis >= 0:
+            samples = np.moveaxis(samples, axis, -1)
         if samples.ndim == 2 + channels:
             samples = _upright(samples, page.tags.valueof(_ORIENTATION_TAG))
         return _picture(path, samples, channels, page.iccprofile)
