@@ -50,6 +50,14 @@ def test_a_constant_image_is_left_alone(model, shape, value):
     np.testing.assert_allclose(result.image, value, rtol=1e-14)
 
 
+def test_each_channel_has_its_own_offset(model):
+    f, offsets = blocks((7, 7, 3)), np.array([0.3, -1e5, 1e4])
+    plain, moved = model(f, channel_axis=2), model(f + offsets, channel_axis=2)
+    np.testing.assert_allclose(moved.image - offsets, plain.image, atol=1e-3)
+    constant = model(0 * f + offsets, channel_axis=2)
+    assert (constant.status, constant.iterations) == ("optimal", 0)
+
+
 def test_every_gap_on_the_way_bounds_the_error(model):
     least = model(F, tol=1e-5).objective
     for steps in 0, 1, 7, 20:

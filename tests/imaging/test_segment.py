@@ -60,6 +60,15 @@ def test_the_weights_zero_and_huge(means):
     assert np.all(segment(f, means, 1e20).labels == (distances**2).sum(axis=(0, 1)).argmin())
 
 
+@pytest.mark.parametrize("labels", [2, 3])
+def test_one_seed_claims_all_that_is_indifferent(labels):
+    costs = np.zeros((labels, 9, 9))
+    costs[:-1, 4, 4] = 1
+    result = segment(np.zeros((9, 9)), weight=0.01, costs=costs)
+    assert (result.status, result.objective) == ("optimal", 0)
+    assert np.all(result.labels == labels - 1)
+
+
 @pytest.mark.parametrize(
     "options", [{"labels": 1}, {"labels": 2.5}, {"labels": [[1, 2]]}, {"costs": np.eye(4)}]
 )

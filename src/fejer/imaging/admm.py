@@ -54,7 +54,8 @@ class SpectralADMM(Paced):
         grid = model.grid
         # Rounding in u reaches the multiplier divided by the weight.
         single = model.unit_weight * grid.norm * tol > 1e-8
-        super().__init__([grid.field, grid.packed, grid.packed][: 3 - blur.exact], tol, single)
+        shapes = [grid.field, grid.packed] + ([] if blur.exact else [grid.packed])  # t, u and y
+        super().__init__(shapes, tol, single)
         self.model, self.blur, self.f = model, blur, model.normalised_data(np.float64)
         self.sigma = 13 / (grid.norm * float(self.f.std()))
         t, u, *multipliers = self.parts()

@@ -16,7 +16,7 @@ from fejer.imaging.admm import ALPHA, ProximalSpectralADMM, SpectralADMM
 from fejer.imaging.blur import blur_by
 from fejer.imaging.grid import Grid
 from fejer.imaging.model import Gap, ImageModel, ImageResult, RunOptions, checked_image
-from fejer.imaging.noise import noise_level
+from fejer.imaging.noise import contrast, noise_level
 from fejer.imaging.spectrum import Spectrum
 
 _MOST_REPAIRS = 30
@@ -70,9 +70,9 @@ def _checked_kernel(kernel: ArrayLike, grid: Grid) -> Array:
 
 def _default_weight(f: Array, grid: Grid) -> float:
     """Grows with the noise, a little faster than in proportion, as the best weight does."""
-    contrast = float(np.ptp(f)) or 1.0
-    noise = max(noise_level(f, grid) / contrast, 5e-4)
-    return 1.5 * contrast * noise**1.5 * math.sqrt(grid.channels) / grid.norm
+    scale = contrast(f, grid) or 1.0
+    noise = max(noise_level(f, grid) / scale, 5e-4)
+    return 1.5 * scale * noise**1.5 * math.sqrt(grid.channels) / grid.norm
 
 
 class Deblurring(ImageModel):
@@ -90,7 +90,7 @@ class Deblurring(ImageModel):
         return self._f.astype(dtype, copy=False)
 
     def closed_forms(self) -> Iterator[Point]:
-        if self.unit_weight * self.grid.norm > 4 or self.box[0] == self.box[1]:
+        if self.unit_weight * self.grid.norm > 4 or self.constant:
             u = np.broadcast_to(self._f.mean(axis=(1, 2), keepdims=True), self._f.shape)
             slope = self._blur.adjoint(u - self._f) / self.unit_weight
             p = self._blur.spectrum.field_with_divergence(slope)

@@ -59,9 +59,11 @@ class ImageModel(Model):
     def __init__(self, grid: Grid, data: Array) -> None:
         MEMORY.check(_LEAST_BYTES_PER_SAMPLE * grid.size, f"an image of shape {grid.shape}")
         self.grid, self.data = grid, grid.pack(data).astype(np.float64, copy=False)
-        self.box = float(np.fmin.reduce(self.data, None)), float(np.fmax.reduce(self.data, None))
-        self.offset = self.box[0] / 2 + self.box[1] / 2
-        self.scale = self.data_scale = self.box[1] - self.box[0] or 1.0
+        # Each channel has its own range and offset. They share a scale, as they share lengths.
+        self.low, self.high = (f.reduce(self.data, axis=(1, 2)) for f in (np.fmin, np.fmax))
+        self.offset = (self.low / 2 + self.high / 2)[:, None, None]
+        self.constant = np.array_equal(self.low, self.high)
+        self.scale = self.data_scale = float(np.max(self.high - self.low)) or 1.0
 
     @abstractmethod
     def iterations(self, start: Point | None, tol: float) -> Iterator[Iteration]:

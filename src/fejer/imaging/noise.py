@@ -11,6 +11,11 @@ _NORMAL_MEDIAN = 0.6745  # of |x| for a standard normal x
 _BLANK = 4e-6  # of the range: above rounding in float32, below one step of 16 bits
 
 
+def contrast(image: Array, grid: Grid) -> float:
+    """The widest range of a channel."""
+    return float(np.ptp(grid.pack(image), axis=(1, 2)).max())
+
+
 def noise_level(image: Array, grid: Grid) -> float:
     """The deviation of white noise, by the median of the finest details (Donoho and Johnstone).
 
@@ -22,7 +27,7 @@ def noise_level(image: Array, grid: Grid) -> float:
         order = min(2, n - 1)
         details, gain = np.diff(details, order, axis), gain * math.comb(2 * order, order)
     sizes = np.abs(details).ravel()
-    lively = sizes > _BLANK * np.ptp(image)
+    lively = sizes > _BLANK * contrast(image, grid)
     lively |= np.roll(lively, 1)
     if grid.pixels == 1 or lively.mean() <= 0.25:
         return 0.0

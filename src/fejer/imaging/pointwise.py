@@ -50,12 +50,15 @@ class Pointwise(ImageModel):
         mean = np.nanmean(f, axis=(1, 2), keepdims=True)
         return self.denormalised(np.broadcast_to(mean, f.shape)), np.nan_to_num(mean - f)
 
+    def may_be_flat(self) -> bool:
+        return self.strength > 4
+
     def closed_forms(self) -> Iterator[Point]:
         grid = self.grid
-        if self.strength < _NEGLIGIBLE or self.box[0] == self.box[1]:
-            x = np.nan_to_num(self.first_guess(self.data), nan=self.offset)
+        if self.strength < _NEGLIGIBLE or self.constant:
+            x = self.first_guess(self.data).copy()
             yield self.point(x, grid.directions(self.normalised(x)))
-        elif self.strength > 4:
+        elif self.may_be_flat():
             from fejer.imaging.spectrum import Spectrum
 
             x, slope = self.flat()
@@ -69,7 +72,7 @@ class Pointwise(ImageModel):
         x, p = grid.pack(point.x), grid.pack(point.dual)
         tv = grid.variation(x, p, 1 / self.scale)
         rows = np.empty((grid.rows, 2))
-        data = self.data, weight, 1 / self.data_scale, self.box
+        data = self.data, weight, 1 / self.data_scale, (self.low, self.high)
         grid.each_row(measure_term, self.term, x, p, *data, rows)
         fit, excess = map(float, rows.sum(axis=0))
         # The dual function is concave, and zero at p = 0: dividing by p's reach keeps the bound.

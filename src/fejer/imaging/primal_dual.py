@@ -16,7 +16,7 @@ from fejer.imaging.sweep import sweep
 if TYPE_CHECKING:
     from fejer.imaging.pointwise import Pointwise
 
-CACHE_BYTES = 2**20  # that the slabs of one pass should fit in
+_CACHE_BYTES = 2**20  # that the slabs of one pass should fit in
 STEPS_PER_PASS = (4, 32)
 _THINNEST_STRIP = 16
 
@@ -44,7 +44,7 @@ class _Swept(Paced):
     def advance(self, steps: int) -> None:
         grid = self.model.grid
         slabs = grid.extent[0] if grid.rows > 1 else 1
-        fitting = CACHE_BYTES * slabs // (self.v.nbytes + 2 * self.u.nbytes)
+        fitting = _CACHE_BYTES * slabs // (self.v.nbytes + 2 * self.u.nbytes)
         per_pass = min(max(fitting, STEPS_PER_PASS[0]), STEPS_PER_PASS[1])
         strips = max(1, min(grid.threads, slabs // _THINNEST_STRIP))
         if strips > 1:

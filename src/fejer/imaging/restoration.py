@@ -179,7 +179,7 @@ class Inpainting(Pointwise):
     step_ratio = 12.0
 
     def first_guess(self, f: Array) -> Array:
-        return np.where(np.isnan(f), np.nanmean(f, axis=(1, 2), keepdims=True), f)
+        return np.where(np.isnan(f), np.nanmedian(f, axis=(1, 2), keepdims=True), f)
 
 
 class Interpolation(Inpainting):

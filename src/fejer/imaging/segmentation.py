@@ -145,14 +145,20 @@ class _Shares(Pointwise):
     def __init__(self, grid: Grid, data: Array, weight: float, unavoidable: float) -> None:
         super().__init__(grid, data, weight)
         self.unavoidable = unavoidable
-        self.offset, self.scale = 0.0, 1.0
-        self.data_scale = float(np.abs(self.box).max()) or 1.0
+        self.offset, self.scale = np.zeros(1), 1.0
+        self.data_scale = float(np.abs([self.low, self.high]).max()) or 1.0
 
     def objective(self, unit_objective: float) -> float:
         return self.unavoidable + unit_objective * self.data_scale
 
     def normalised_data(self, dtype: Any) -> Array:
         return (self.data / self.data_scale).astype(dtype, copy=False)
+
+    def may_be_flat(self) -> bool:
+        """Also if one label is never the worse: steps would only approach the objective 0."""
+        best = self.first_guess(self.data.mean(axis=(1, 2), keepdims=True)).ravel()
+        never_worse = np.where(best, self.high <= 0, self.low >= 0).all()
+        return bool(never_worse) or super().may_be_flat()
 
     def flat(self) -> tuple[Array, Array]:
         f = self.normalised_data(np.float64)

@@ -91,7 +91,7 @@ def measure_term(
     f: Array,
     weight: float,
     factor: float,
-    box: tuple[float, float],
+    box: tuple[Array, Array],
     out: Array,
     stencil: Stencil,
     begin: int,
@@ -99,7 +99,7 @@ def measure_term(
 ) -> None:
     """out[row] = G(u), and G(u) + G*(d) − ⟨u, d⟩ for d = weight · div p. Data are times `factor`.
 
-    Clipping to the data's range, `box`, raises neither G nor TV. So G may be taken as infinite
+    Clipping to each channel's range, `box`, raises neither G nor TV. So G may be taken as infinite
     outside it, which makes G* finite and every p in the ball a lower bound.
     """
     channels, _, width = u.shape
@@ -111,9 +111,10 @@ def measure_term(
             continue
         value = excess = 0.0
         for c in range(channels):
+            low, high = box[0][c], box[1][c]
             for x in range(width):
                 d, miss = pull[c, x], factor * (u[c, r, x] - f[c, r, x])
-                down, up = factor * (box[0] - u[c, r, x]), factor * (box[1] - u[c, r, x])
+                down, up = factor * (low - u[c, r, x]), factor * (high - u[c, r, x])
                 gain = d * (up if d > 0 else down)  # of moving freely within the box
                 if np.isnan(f[c, r, x]):
                     excess += gain
