@@ -15,7 +15,6 @@ from fejer.functions.quadratics import LeastSquares, Quadratic
 from fejer.operators.matrices import Matrix, real_matrix
 from fejer.problems.structure import squared_column_lengths
 
-_ACCURACY = 1e-3  # of a prox, as a share of its move from the last one
 _SLOW = 0.2  # a Newton step that gains less than this calls for a new Hessian
 _MOST_NEWTON_STEPS = 40
 _MOST_MULTIPLIER_STEPS = 8
@@ -117,6 +116,8 @@ class MarginRows(Rows):
     So a step of ADMM usually costs one product with X and one with X'.
     """
 
+    accuracy = 0.05  # of a prox, as a share of its move from the last one
+
     def __init__(self, X: Any, y: Array, name: str) -> None:
         if (other := ~np.isin(y, (-1, 0, 1))).any():
             (row,) = first_index(other)
@@ -153,7 +154,7 @@ class MarginRows(Rows):
             residual = self._gradient + beta * (self._u - center)
             step = self._direction(residual, beta)
             decrement = -float(step @ residual)
-            enough = _ACCURACY**2 * decrement if enough is None else enough
+            enough = self.accuracy**2 * decrement if enough is None else enough
             rounding = 1e-26 * (beta + self.curvature) * float(self._u @ self._u + center @ center)
             if not decrement > max(enough, rounding):
                 return step
@@ -210,6 +211,7 @@ class HingeRows(MarginRows):
     """Σ max(0, 1 − y·Xw), by the method of multipliers, whose subproblems are smooth."""
 
     curvature = 0.2
+    accuracy = 1e-3  # the multipliers magnify an error by the penalty
 
     def __init__(self, X: Any, y: Array, name: str) -> None:
         super().__init__(X, y, name)

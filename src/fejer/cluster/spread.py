@@ -164,7 +164,7 @@ class Stack:
 
 
 def _combination(weights: Array, *rows: Array) -> Array:
-    return weights @ np.array(rows)
+    return weights @ np.array(np.broadcast_arrays(*rows))
 
 
 def _zeros(shape: tuple[int, ...], like: Spread) -> Any:

@@ -9,6 +9,7 @@ import copy
 import math
 import pickle
 import time
+import traceback
 from collections import Counter, defaultdict
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
@@ -53,6 +54,7 @@ class Shelves:
             orders, copy_wanted = pickle.loads(message)
             answers = carry_out(self.shelves, orders, self.pool)
         except Exception as error:  # returned, as a raised OSError would pass for a lost worker
+            error.add_note("On a worker:\n" + "".join(traceback.format_tb(error.__traceback__)))
             return cloudpickle.dumps(error)
         held = {block: self.shelves[block].held for block in orders}
         return pickle.dumps((answers, {k: v for k, v in held.items() if copy_wanted or not v}))
