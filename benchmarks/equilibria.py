@@ -5,8 +5,7 @@ python benchmarks/equilibria.py [evaluations] [memory] [games]
 
 import os
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "FEJER_THREADS"):
-    os.environ[variable] = "1"
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", FEJER_THREADS="1")
 
 import sys
 import time

@@ -9,8 +9,7 @@ gaps are measured again by SciPy's shortest paths.
 
 import os
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "FEJER_THREADS"):
-    os.environ[variable] = "1"
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", FEJER_THREADS="1")
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
 import sys

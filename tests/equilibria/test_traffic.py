@@ -101,6 +101,16 @@ def test_bad_networks_are_named(changes, message):
         assign(parallel(**changes))
 
 
+def test_an_edited_network_is_checked_again():
+    network = parallel()
+    network.demand *= 2
+    assert assign(network, tol=1e-12).flow == pytest.approx([35, 25])
+    network.capacity[1] = -1
+    with pytest.raises(fejer.InputError, match=r"capacity\[1\] is -1"):
+        assign(network)
+
+
+@pytest.mark.filterwarnings("error")
 def test_costs_that_overflow_are_not_optimal():
     assert assign(parallel(power=900, demand=[1e6])).status != "optimal"
 
@@ -162,7 +172,7 @@ def test_kernel_takes_the_step_of_the_plain_method(seed):
     rng = np.random.default_rng(seed)
     times, capacity, flow = rng.uniform(1, 3, (3, 4))
     roads = {"tail": [1] * 4, "head": [2] * 4, "free_flow_time": times, "capacity": capacity}
-    table = link_table(parallel(**roads, power=4), 0, 0)
+    table = link_table(parallel(**roads, power=4))
     root = np.sqrt(4 * times * flow**3 / capacity**4)
     cost = times * (1 + (flow / capacity) ** 4)
     root = np.maximum(root, np.sqrt(0.25 * np.ptp(cost) / flow.sum()))
@@ -188,7 +198,7 @@ def test_kernel_takes_the_step_of_the_plain_method(seed):
     [
         ("SiouxFalls", 1e-8, 4231335.28711, 0.1),
         ("Anaheim", 1e-8, 1286032.1711, 5.0),  # of up to 13,600; some links' costs are nearly flat
-        ("Anaheim", 1e-10, 1286032.1711, 0.01),
+        ("Anaheim", 1e-14, 1286032.1711, 1e-4),
         ("Barcelona", 1e-6, 1265654.92203, np.inf),  # its flows are not unique
     ],
 )
@@ -197,7 +207,7 @@ def test_published_equilibria(shared, name, tol, objective, flow_error):
     network = fejer.read_tntp(f"{stem}_net.tntp", f"{stem}_trips.tntp")
     result = assign(network, tol=tol)
     assert result.status == "optimal"
-    assert relative_gap(network, result.flow) <= tol
-    assert result.objective == pytest.approx(objective, rel=2 * tol)
+    assert relative_gap(network, result.flow) <= tol + 1e-15
+    assert result.objective == pytest.approx(objective, rel=max(2 * tol, 1e-10))
     published = np.loadtxt(f"{stem}_flow.tntp", skiprows=1)[:, 2]
     assert np.abs(result.flow - published).max() < flow_error

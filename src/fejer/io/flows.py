@@ -20,7 +20,8 @@ def write_tntp_flows(path: FilePath, rows: Iterable[tuple[float, ...]]) -> None:
 
 def mapped_links(network: Network) -> Array:
     """Which links have coordinates at both ends."""
-    return np.isin([network.tail, network.head], list(network.coordinates)).all(axis=0)
+    known = list(network.coordinates)
+    return np.isin(network.tail, known) & np.isin(network.head, known)
 
 
 def plot_flows(path: FilePath, network: Network, flow: Array, cost: Array, title: str) -> None:

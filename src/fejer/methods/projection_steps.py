@@ -46,7 +46,7 @@ class Rules(NamedTuple):
 class Steps(Iteration):
     """What the linear and the nonlinear method share: the metric, and the raising of β."""
 
-    remembered = (
+    remembered: tuple[str, ...] = (
         *("v", "predictor", "taken", "penalty", "slack_steps", "wait", "raised"),
         *("ease", "scaled_penalty", "rescalings", "stride"),
     )
@@ -116,7 +116,7 @@ class Steps(Iteration):
         """‖e‖², e'g and ‖g‖² in the metric, where g = β · ease · change."""
         beta = self.penalty
         scaled_e, scaled_g = e * self.weights, beta * change / self.weights
-        return scaled_e @ scaled_e, scaled_e @ scaled_g, scaled_g @ scaled_g
+        return np.vdot(scaled_e, scaled_e), np.vdot(scaled_e, scaled_g), np.vdot(scaled_g, scaled_g)
 
     def candidate(self) -> Point:
         return self.oracle.point(self.predictor)
@@ -161,7 +161,7 @@ class NonlinearSteps(Steps):
                 return
             self._cut(math.sqrt(gg / ee), self.nu)
             ee, eg, gg = self.predict()
-        self.force = max(self.force, self.at_predictor @ self.at_predictor)
+        self.force = max(self.force, float(self.at_predictor @ self.at_predictor))
         if eg < 0 and not self.oracle.witnesses:
             self.oracle.test_monotonicity(self.v, self.at_v, self.predictor, self.at_predictor)
         if ee > 0:

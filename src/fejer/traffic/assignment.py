@@ -5,7 +5,7 @@ from os import PathLike
 
 import numpy as np
 
-from fejer.core.arrays import Array, positive
+from fejer.core.arrays import Array
 from fejer.core.errors import InputError
 from fejer.core.iteration import Plan
 from fejer.core.loop import Callback, Settings, run
@@ -56,13 +56,9 @@ def assign(
     settings = Settings(tol, max_iter, time_limit, callback, progress, checkpoint)
     if not isinstance(network, Network):
         raise InputError(f"network must be a Network, as from read_tntp, not {type(network)}")
-    toll_weight = network.toll_weight if toll_weight is None else toll_weight
-    distance_weight = network.distance_weight if distance_weight is None else distance_weight
-    problem = Equilibrium(
-        network,
-        positive("toll_weight", toll_weight, or_zero=True),
-        positive("distance_weight", distance_weight, or_zero=True),
-    )
+    weights = {"toll_weight": toll_weight, "distance_weight": distance_weight}
+    given = {name: weight for name, weight in weights.items() if weight is not None}
+    problem = Equilibrium(Network(**vars(network) | given))  # anew, as its user may have edited it
     if start is None:
         paths = all_or_nothing(problem.free_flow_routes(), problem.graph.demand)
     else:
@@ -85,7 +81,8 @@ def _carried_over(start: object, graph: Graph) -> Paths:
     if not isinstance(start, Assignment):
         raise InputError(f"start must be the result of an earlier assign, not {type(start)}")
     earlier, paths = start._graph, start._paths
-    if not all(map(np.array_equal, earlier._replace(demand=graph.demand), graph)):
+    layout = [name for name in Graph._fields if name != "demand"]
+    if not all(np.array_equal(getattr(earlier, name), getattr(graph, name)) for name in layout):
         raise InputError("start must have the same links, and the same pairs with demand")
     growth = np.repeat(graph.demand / earlier.demand, np.diff(paths.first_path))
     return paths._replace(flow=paths.flow * growth)

@@ -23,9 +23,9 @@ class Gap(Assessment):
 class Equilibrium(Problem):
     """A candidate has link flows as x, and each pair's cost of travel as dual."""
 
-    def __init__(self, network: Network, toll_weight: float, distance_weight: float) -> None:
+    def __init__(self, network: Network) -> None:
         self.graph = build_graph(network)
-        self.links = link_table(network, toll_weight, distance_weight)
+        self.links = link_table(network)
         graph = self.graph
         self._supply = self._net_outflow(graph.origin, graph.destination, graph.demand)
 
@@ -51,20 +51,19 @@ class Equilibrium(Problem):
             raise InputError(message)
         return routes
 
+    @np.errstate(over="ignore", invalid="ignore")
     def assess(self, point: Point, tol: float) -> Gap:
         graph, flow = self.graph, point.x
         links = loaded(self.links, flow)
         routes = shortest_routes(graph, links["cost"], to_beat=point.dual)
-        with np.errstate(over="ignore", invalid="ignore"):
-            spent = float(flow @ links["cost"])
-            excess = abs(spent - float(graph.demand @ routes.cost))
-            objective = beckmann(links)
+        spent = float(flow @ links["cost"])
+        excess = abs(spent - float(graph.demand @ routes.cost))
         lost = np.abs(self._net_outflow(graph.tail, graph.head, flow) - self._supply).max()
         residuals = {
             "relative_gap": excess / (spent or 1.0),
             "imbalance": float(lost / (graph.demand.sum() or 1.0)),
         }
-        return Gap(objective, residuals, routes=routes, excess=excess)
+        return Gap(beckmann(links), residuals, routes=routes, excess=excess)
 
     def _net_outflow(self, source: Array, sink: Array, amount: Array) -> Array:
         nodes = self.graph.names.size

@@ -39,6 +39,7 @@ class PathIteration(Iteration):
             self._balance()
             self.v = link_flows(self.paths, self.v.size)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _balance(self) -> None:
         demand, links = self.problem.graph.demand, loaded(self.problem.links, self.v)
         paths = without_shared_links(self.paths, links.size)

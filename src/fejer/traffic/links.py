@@ -17,13 +17,13 @@ LINK = np.dtype([(field, np.float64) for field in _FIELDS], align=True)
 _LEAST_LOAD = 1e-30  # below a power of 1, the slope at no flow is infinite
 
 
-def link_table(network: Network, toll_weight: float, distance_weight: float) -> Array:
+def link_table(network: Network) -> Array:
     links = np.zeros(network.tail.size, LINK)
     with np.errstate(over="ignore", invalid="ignore"):
         delay = network.free_flow_time * network.b
         varies = (delay > 0) & (network.power > 0) & (network.capacity < np.inf)
         base = network.free_flow_time + np.where(network.power == 0, delay, 0.0)
-        base += toll_weight * network.toll + distance_weight * network.length
+        base += network.toll_weight * network.toll + network.distance_weight * network.length
         links["per_capacity"][varies] = 1 / network.capacity[varies]
     links["base"] = base
     links["delay"][varies] = delay[varies]

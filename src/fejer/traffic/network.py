@@ -69,6 +69,10 @@ class Network:
         self.destination = _nodes("destination", destination, self.origin.size)
         self.demand = _amounts("demand", demand, self.origin.size)
 
+        with np.errstate(over="ignore"):
+            if self.demand.sum() == np.inf:
+                raise InputError("the demands are so large that their sum overflows")
+
         self.toll_weight = positive("toll_weight", toll_weight, or_zero=True)
         self.distance_weight = positive("distance_weight", distance_weight, or_zero=True)
         self.first_thru_node = count("first_thru_node", first_thru_node, least=0)
