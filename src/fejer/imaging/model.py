@@ -97,8 +97,8 @@ class ImageModel(Model):
     def normalised(self, x: Array, dtype: Any = np.float64) -> Array:
         return np.divide(x - self.offset, self.scale, out=np.empty(x.shape, dtype))
 
-    def denormalised(self, u: Array) -> Array:
-        x = np.multiply(u, self.scale, dtype=np.float64)
+    def denormalised(self, u: Array, out: Array | None = None) -> Array:
+        x = np.multiply(u, self.scale, out=out, dtype=np.float64)
         x += self.offset
         return x
 

@@ -27,6 +27,7 @@ class _Swept(Paced):
         super().__init__([grid.packed, grid.field], tol, single=1e-6 < model.strength < 1e6)
         self.model = model
         self.prepare()
+        self.x = np.empty(grid.packed)  # for all candidates: fresh memory costs several steps
         if start is None:
             self.u[...] = model.first_guess(self.f)
         else:
@@ -68,7 +69,7 @@ class _Swept(Paced):
             sweep(*work, (seam, seam), (-1, 1))
 
     def candidate(self) -> Point:
-        return self.model.point(self.model.denormalised(self.u), self.p)
+        return self.model.point(self.model.denormalised(self.u, out=self.x), self.p)
 
 
 class Accelerated(_Swept):

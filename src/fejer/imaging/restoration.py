@@ -194,5 +194,5 @@ class Interpolation(Inpainting):
     def objective(self, unit_objective: float) -> float:
         return unit_objective * self.scale * self.grid.norm
 
-    def denormalised(self, u: Array) -> Array:
-        return np.where(np.isnan(self.data), super().denormalised(u), self.data)
+    def denormalised(self, u: Array, out: Array | None = None) -> Array:
+        return np.where(np.isnan(self.data), super().denormalised(u, out), self.data)

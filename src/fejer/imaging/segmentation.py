@@ -205,8 +205,8 @@ class ManyLabels(_Shares):
     def first_guess(self, f: Array) -> Array:
         return np.equal.outer(np.arange(len(f)), f.argmin(axis=0)).astype(np.float64)
 
-    def denormalised(self, u: Array) -> Array:
-        return u / u.sum(axis=0, dtype=np.float64)
+    def denormalised(self, u: Array, out: Array | None = None) -> Array:
+        return np.divide(u, u.sum(axis=0, dtype=np.float64), out=out)
 
     def rounded(self, x: Array) -> Array:
         return x.argmax(axis=0)
