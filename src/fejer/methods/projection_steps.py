@@ -116,7 +116,7 @@ class Steps(Iteration):
         """‖e‖², e'g and ‖g‖² in the metric, where g = β · ease · change."""
         beta = self.penalty
         scaled_e, scaled_g = e * self.weights, beta * change / self.weights
-        return np.vdot(scaled_e, scaled_e), np.vdot(scaled_e, scaled_g), np.vdot(scaled_g, scaled_g)
+        return float(scaled_e @ scaled_e), float(scaled_e @ scaled_g), float(scaled_g @ scaled_g)
 
     def candidate(self) -> Point:
         return self.oracle.point(self.predictor)
@@ -164,8 +164,8 @@ class NonlinearSteps(Steps):
         self.force = max(self.force, float(self.at_predictor @ self.at_predictor))
         if eg < 0 and not self.oracle.witnesses:
             self.oracle.test_monotonicity(self.v, self.at_v, self.predictor, self.at_predictor)
-        if ee > 0:
-            self.correct(self._length((ee - eg) / (ee - 2 * eg + gg)))
+        if (dd := ee - 2 * eg + gg) > 0:
+            self.correct(self._length((ee - eg) / dd))
         self._raise_if_slack(math.sqrt(gg / ee) if ee > 0 else 0.0)
 
     def _is_lost(self) -> bool:

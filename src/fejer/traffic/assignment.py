@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def assign(
     settings = Settings(tol, max_iter, time_limit, callback, progress, checkpoint)
     if not isinstance(network, Network):
         raise InputError(f"network must be a Network, as from read_tntp, not {type(network)}")
-    weights = {"toll_weight": toll_weight, "distance_weight": distance_weight}
+    weights: dict[str, Any] = {"toll_weight": toll_weight, "distance_weight": distance_weight}
     given = {name: weight for name, weight in weights.items() if weight is not None}
     problem = Equilibrium(Network(**vars(network) | given))  # anew, as its user may have edited it
     if start is None:
