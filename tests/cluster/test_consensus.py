@@ -7,7 +7,7 @@ import scipy.sparse
 from cluster_support import all_rows, assert_same_run, row_block
 
 import fejer
-from fejer.functions import L1, L2, Box, ElasticNet, SquaredL2
+from fejer.functions import L1, L2, Box, ElasticNet, Linear, SquaredL2
 
 cp = pytest.importorskip("cvxpy")
 
@@ -111,6 +111,12 @@ def test_other_methods_and_a_warm_start():
         assert fejer.solve(problem, method).objective == pytest.approx(first.objective, rel=1e-8)
     assert fejer.solve(problem, start=first, max_iter=1, tol=1e-4).status == "optimal"
     assert fejer.solve(problem, max_iter=1, tol=1e-4).status != "optimal"
+
+
+def test_an_unbounded_problem_is_not_called_optimal():
+    X, y = all_rows()
+    problem = fejer.Consensus((np.c_[X, 0 * y], y), penalty=Linear(np.ones(9)))
+    assert fejer.solve(problem, max_iter=200).status != "optimal"
 
 
 def test_more_blocks_than_rows():

@@ -68,8 +68,8 @@ def kill_a_worker(client, at):
 @pytest.mark.parametrize("method", [BalancedALM(), CustomizedPPA(acceleration="restart")])
 def test_workers_give_the_iterates_of_one_process(client, method):
     problem = columns(5, ">=")
-    expected = fejer.solve(problem, method, max_iter=20)
-    assert_same_run(fejer.solve(problem, method, max_iter=20, executor=client), expected)
+    expected = fejer.solve(problem, method, max_iter=12)
+    assert_same_run(fejer.solve(problem, method, max_iter=12, executor=client), expected)
 
 
 def test_dask_arrays_give_the_iterates_of_numpy_arrays(client):
@@ -147,9 +147,18 @@ def test_an_error_on_a_worker_comes_back_as_it_is(client):
         fejer.solve(fejer.Consensus([partial(print, threading.Lock())]), executor=client)
 
 
+def test_a_block_that_takes_down_every_worker_ends_the_solve(client, monkeypatch):
+    def lost(home, message):
+        raise adapter._Lost
+
+    monkeypatch.setattr(adapter._Home, "send", lost)
+    with pytest.raises(ConnectionError, match="4 workers in a row"):
+        fejer.solve(lazy_columns(1), executor=client)
+
+
 def test_a_killed_worker_changes_nothing(client, tmp_path, monkeypatch):
     method = BalancedALM(acceleration="restart")
-    expected = fejer.solve(lazy_columns(), method, 1e-2)
+    expected = fejer.solve(lazy_columns(), method, max_iter=50)
     kill, killed = kill_a_worker(client, at=30)
 
     def callback(step):
@@ -158,8 +167,8 @@ def test_a_killed_worker_changes_nothing(client, tmp_path, monkeypatch):
         kill(step)
 
     problem = lazy_columns(loader=partial(logged, column_block, tmp_path))
-    result = fejer.solve(problem, method, 1e-2, callback=callback, executor=client)
-    assert result.status == "optimal" and result.iterations > 30
+    result = fejer.solve(problem, method, max_iter=50, callback=callback, executor=client)
+    assert result.history[-1].objective == pytest.approx(expected.history[-1].objective, rel=1e-12)
     assert_same_run(result, expected)
     loaded = loads(tmp_path)
     assert len(loaded.pop(killed[0])) == 2

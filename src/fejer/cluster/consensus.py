@@ -176,7 +176,9 @@ class _Loaded(Model):
     def _misfit(self, w: Array, slope: Array) -> float:
         """How far −slope is from a subgradient of the penalty, against the loss's slope at 0."""
         step = self.penalty.admissible_step(self.unit**2 / self.curvature)
-        misfit = self._length((w - self.penalty.prox(w - step * slope, step)) / step)
+        move = np.abs(w - self.penalty.prox(w - step * slope, step))
+        hidden = np.finfo(float).eps * np.abs(w)  # by rounding, when w has run away
+        misfit = self._length((move + hidden) / step)
         return _share(misfit, max(self.first_slope, self._length(slope)))
 
     def plan(self, method: Method | None, start: Point | None, tol: float) -> Plan:

@@ -15,6 +15,7 @@ from fejer.functions.quadratics import LeastSquares, Quadratic
 from fejer.operators.matrices import Matrix, real_matrix
 from fejer.problems.structure import squared_column_lengths
 
+_ROUGH, _FINE, _EXACT = 0.05, 1e-3, 1e-9  # errors of a prox, as shares of its move from the last
 _SLOW = 0.2  # a Newton step that gains less than this calls for a new Hessian
 _MOST_NEWTON_STEPS = 40
 _MOST_MULTIPLIER_STEPS = 8
@@ -116,8 +117,6 @@ class MarginRows(Rows):
     So a step of ADMM usually costs one product with X and one with X'.
     """
 
-    accuracy = 0.05  # of a prox, as a share of its move from the last one
-
     def __init__(self, X: Any, y: Array, name: str) -> None:
         if (other := ~np.isin(y, (-1, 0, 1))).any():
             (row,) = first_index(other)
@@ -143,9 +142,11 @@ class MarginRows(Rows):
         return -(self.X.T @ (self.y * pull))
 
     def prox(self, center: Array, beta: float) -> Array:
-        return self._newton(center, beta) + self._u
+        # After a warm start or a fault there is no last prox, and a rough one would undo the rest.
+        rejoining = self._gradient is None and center.any()
+        return self._newton(center, beta, _EXACT if rejoining else _ROUGH) + self._u
 
-    def _newton(self, center: Array, beta: float) -> Array:
+    def _newton(self, center: Array, beta: float, accuracy: float) -> Array:
         """Move u toward the prox. The last step is returned and not taken, which saves a pass."""
         if self._gradient is None:
             self._gradient = self._basis.T @ self._slope(self._pull(self._margins))
@@ -154,7 +155,7 @@ class MarginRows(Rows):
             residual = self._gradient + beta * (self._u - center)
             step = self._direction(residual, beta)
             decrement = -float(step @ residual)
-            enough = self.accuracy**2 * decrement if enough is None else enough
+            enough = accuracy**2 * decrement if enough is None else enough
             rounding = 1e-26 * (beta + self.curvature) * float(self._u @ self._u + center @ center)
             if not decrement > max(enough, rounding):
                 return step
@@ -211,7 +212,6 @@ class HingeRows(MarginRows):
     """Σ max(0, 1 − y·Xw), by the method of multipliers, whose subproblems are smooth."""
 
     curvature = 0.2
-    accuracy = 1e-3  # the multipliers magnify an error by the penalty
 
     def __init__(self, X: Any, y: Array, name: str) -> None:
         super().__init__(X, y, name)
@@ -230,7 +230,7 @@ class HingeRows(MarginRows):
         for _ in range(_MOST_MULTIPLIER_STEPS):
             self._gradient = self._hessian = None
             last = self._u
-            self._newton(center, beta)
+            self._newton(center, beta, _FINE)  # the multipliers magnify its error
             self._multipliers = self._pull(self._margins)
             self._penalty = min(3 * self._penalty, largest)
             if np.linalg.norm(self._u - last) <= 0.1 * np.linalg.norm(self._u - before):
