@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -67,3 +69,14 @@ def test_inputs_are_never_written_to():
 def test_a_start_of_the_wrong_size_is_refused():
     with pytest.raises(ValueError, match=r"start\.x has 3 entries"):
         fejer.solve(fejer.QP(**GOOD), start=np.ones(3))
+
+
+@pytest.mark.parametrize("copied", [lambda qp: qp, lambda qp: pickle.loads(pickle.dumps(qp))])
+def test_a_problem_cannot_be_changed_behind_its_checks(copied):
+    problem = copied(fejer.QP(P=-np.eye(2), q=[1, 1], A=[[1, 1]], u=1, maximize=True))
+    with pytest.raises(AttributeError, match="QPSolver"):
+        problem.q = np.zeros(2)
+    for array in (problem.q, problem.u, problem.lb, problem.A.data, problem.P.data):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 5
+    assert fejer.solve(problem).objective == pytest.approx(0.75)

@@ -44,3 +44,29 @@ def test_nan_and_infinity_fail(place, bad):
     values = [1e9, 1, -1, -1]
     values[place] = bad
     assert error(values[:2], values[2:]) == np.inf
+
+
+def test_rounding_far_along_a_ray_hides_no_gap():
+    problem = fejer.QP(P=[[1, 1], [1, 1]], q=[-1, 0])
+    for far in (1e9, 1e15, 1e18):
+        assert error([far, -far], [], problem) > 1e-3
+    assert fejer.solve(problem).status == "unbounded"
+
+
+def test_huge_multipliers_that_cancel_hide_no_cost():
+    problem = fejer.QP(q=[1], A=[[1], [1]], l=[1, -np.inf], u=[np.inf, 1])
+    assert error([1], [-1, 0], problem) == 0
+    assert error([1], [-1e17, 1e17], problem) > 1e-3
+
+
+@pytest.mark.parametrize("far", [1e7, 1e9, 1e12])
+@pytest.mark.parametrize("q", [[0, 0, 0], [0, 0, 1], [-1, 0, 0]])
+def test_a_bound_written_for_infinity_hides_no_conflict(far, q):
+    A, l, u = [[1, -1, 0], [1, -1, 1]], [1, -np.inf], [np.inf, 0]
+    assert fejer.solve(fejer.QP(q=q, A=A, l=l, u=u, lb=0, ub=far)).status == "infeasible"
+
+
+def test_an_objective_that_overflows_is_not_optimal():
+    problem = fejer.QP(q=[1e308, 1], A=[[1, 1]], l=1, lb=0)
+    assert error([0.6, 0.6], [-1], problem) > 1e-3
+    assert error([2], [], fejer.QP(q=[1e308], lb=2)) > 1e-3

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fejer.core.arrays import Array, real_array
 from fejer.core.errors import InputError
+from fejer.core.jit import kernel
 from fejer.operators.compressed import columns_of, transpose
 
 INFINITE = 1e19  # other solvers write infinity as 1e20 or 1e30, sometimes rounded down
@@ -26,7 +27,27 @@ def vector(name: str, value: ArrayLike, size: int | None, *, infinite: bool = Fa
     return array.flatten()
 
 
+def number(name: str, value: ArrayLike) -> float:
+    return float(vector(name, value, 1)[0])
+
+
+@kernel
+def _are_regular(lower: Array, upper: Array) -> bool:
+    regular = True
+    for k in range(lower.size):
+        regular &= lower[k] <= upper[k]
+        regular &= abs(lower[k]) < INFINITE or lower[k] == -np.inf
+        regular &= abs(upper[k]) < INFINITE or upper[k] == np.inf
+    return regular
+
+
 def bounds(names: tuple[str, str], lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
+    if all(
+        type(a) is np.ndarray and a.dtype == float and a.shape == (size,) for a in (lower, upper)
+    ):  # a short cut, which a small re-solve notices
+        lower, upper = lower.copy(), upper.copy()
+        if _are_regular(lower, upper):
+            return lower, upper
     lower = vector(names[0], -np.inf if lower is None else lower, size, infinite=True)
     upper = vector(names[1], np.inf if upper is None else upper, size, infinite=True)
     lower[lower <= -INFINITE] = -np.inf

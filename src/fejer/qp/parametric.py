@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fejer.core.arrays import Array
@@ -71,23 +70,16 @@ class QPSolver:
             if lower is not None or upper is not None:
                 lower = getattr(old, names[0]) if lower is None else lower
                 upper = getattr(old, names[1]) if upper is None else upper
-                changes.update(zip(names, _bounds(names, lower, upper, size), strict=True))
-        if offset is not None:
-            changes["offset"] = float(checks.vector("offset", offset, 1)[0])
+                changes.update(zip(names, checks.bounds(names, lower, upper, size), strict=True))
         if P is not None:
             changes["P"] = checks.symmetric(checks.matrix("P", P, n, n))
         if A is not None:
             changes["A"] = checks.matrix("A", A, n, m)
-        new = _changed(old, changes)
-        if P is None and A is None:
-            q = -new.q if new.maximize else new.q
-            new.program = old.program._replace(q=q, l=new.l, u=new.u, lb=new.lb, ub=new.ub)
-        else:
-            del new.program
-            if P is not None and new.P.nnz and self._check_convexity:
-                from fejer.qp.convexity import require_convex
-
-                require_convex(new.program, new.sizes, new.maximize)
+        offset = old.offset if offset is None else checks.number("offset", offset)
+        new = old._with(changes, offset=offset)
+        if P is not None and self._check_convexity:
+            new._require_convex()
+        if P is not None or A is not None:
             self._reference, self._has_new_matrices = new, True
         self._problem = new
 
@@ -114,7 +106,7 @@ class QPSolver:
         workspace = self._workspace_at(self._last) if self._last else None
         self._guess_is_last = False
         if workspace and self._last:
-            judge = _changed(problem, {"sizes": self._safe_sizes()})
+            judge = problem._with({}, sizes=self._safe_sizes())
             plan = Plan((), "a re-solve keeps the factorization")
             plan.stages = _stages(workspace.stages(self._last, tol), judge, plan, tol)
             result = run(judge, plan, settings)
@@ -149,46 +141,16 @@ class QPSolver:
         Working those out would take longer than a small re-solve. They are geometric means of the
         data, so they have drifted from the reference's by no more than the data has.
         """
-        old, new = self._reference, self._problem
-        if old is not new:
+        if self._reference is not self._problem:
+            old, new = self._reference.program, self._problem.program
             pairs = (old.l, new.l), (old.u, new.u), (old.lb, new.lb), (old.ub, new.ub)
             primal = max([_drift(*pair) for pair in pairs if pair[0] is not pair[1]], default=1.0)
             dual = 1.0 if old.q is new.q else _drift(old.q, new.q)
             if (drift := max(primal, dual)) <= _LARGEST_DRIFT:
-                row, variable, cost, objective = old.sizes
+                row, variable, cost, objective = self._reference.sizes
                 return Sizes(row / drift, variable / drift, cost / drift, objective / drift**2)
-            self._reference = new
-        return new.sizes
-
-
-def _changed(problem: QP, changes: dict[str, Any]) -> QP:
-    """A shallow copy, without the sizes of the old data."""
-    new = object.__new__(type(problem))
-    vars(new).update(vars(problem), program=problem.program)
-    vars(new).pop("sizes", None)
-    vars(new).update(changes)
-    return new
-
-
-def _bounds(names: tuple[str, str], lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
-    """`checks.bounds`, with a short cut for arrays that it would only copy."""
-    if all(
-        type(a) is np.ndarray and a.dtype == float and a.shape == (size,) for a in (lower, upper)
-    ):
-        copies = lower.copy(), upper.copy()
-        if _are_regular(*copies, checks.INFINITE):
-            return copies
-    return checks.bounds(names, lower, upper, size)
-
-
-@kernel
-def _are_regular(lower: Array, upper: Array, large: float) -> bool:
-    regular = True
-    for k in range(lower.size):
-        regular &= lower[k] <= upper[k]
-        regular &= abs(lower[k]) < large or lower[k] == -math.inf
-        regular &= abs(upper[k]) < large or upper[k] == math.inf
-    return regular
+            self._reference = self._problem
+        return self._problem.sizes
 
 
 def _stages(warm: Iterator[Iteration], judge: QP, plan: Plan, tol: float) -> Iterator[Iteration]:

@@ -6,16 +6,19 @@ Work is counted in multiplications at the speed of a sparse product.
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fejer.core.arrays import Array
 from fejer.core.iteration import Iteration, Method, Plan
 from fejer.core.problem import Point
 from fejer.methods.newton import ProximalNewton
 from fejer.qp.kkt import KKT
 from fejer.qp.newton import NewtonIteration
 from fejer.qp.program import Program
+from fejer.qp.sizes import Sizes, natural_sizes
 from fejer.qp.stages import Given, Reduced, Stage
 
 if TYPE_CHECKING:
@@ -27,19 +30,41 @@ _STEPS_PER_DIGIT = 600  # what a factorization-free method typically takes
 _LIGHT_WORK = 1e8  # a factorization this small is never worth avoiding
 _HEAVY_WORK = 3e11  # and one beyond this is never chosen
 _WARM_STEPS = 200
+_FAR = 1e6  # a bound that may stand for infinity
 _SUSPICIOUS_STEPS = 2000  # without progress: time to ask whether there is a solution at all
 _SUSPICIOUS_NEWTON_STEPS = 12
 
 
 def plan_for(problem: "QP", method: Method | None, start: Point | None, tol: float) -> Plan:
     plan = Plan(())
-    plan.stages = _Planner(problem, tol, plan).stages(method, start)
+    planner = _Planner(problem.program, problem.sizes, problem.sign, tol, plan)
+    plan.stages = chain(planner.stages(method, start), _without_far(problem, method, tol, plan))
     return plan
 
 
+def _without_far(
+    problem: "QP", method: Method | None, tol: float, plan: Plan
+) -> Iterator[Iteration]:
+    """The last resort: bounds written for infinity spoil the scaling, and seldom matter."""
+    P, q, A, l, u, lb, ub = problem.program
+    relaxed = Program(P, q, A, *_opened(l, u), *_opened(lb, ub))
+    if not all(map(np.array_equal, relaxed[3:], (l, u, lb, ub))):
+        planner = _Planner(relaxed, natural_sizes(relaxed), problem.sign, tol, plan)
+        yield from planner.stages(method, None)
+
+
+def _opened(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Far bounds made infinite, unless the whole interval lies far out."""
+    low, high = lower <= -_FAR, upper >= _FAR
+    return (
+        np.where(low & (upper > -_FAR), -np.inf, lower),
+        np.where(high & (lower < _FAR), np.inf, upper),
+    )
+
+
 class _Planner:
-    def __init__(self, problem: "QP", tol: float, plan: Plan) -> None:
-        self.reduced = Reduced(problem.program, problem.sizes, problem.sign)
+    def __init__(self, program: Program, sizes: Sizes, sign: float, tol: float, plan: Plan) -> None:
+        self.reduced = Reduced(program, sizes, sign)
         self.program, self.tol, self.plan = self.reduced.program, tol, plan
 
     def stages(self, method: Method | None, start: Point | None) -> Iterator[Iteration]:

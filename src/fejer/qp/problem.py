@@ -1,9 +1,10 @@
 """`QP`: a linear or convex quadratic program, and the judge of its candidates."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +35,20 @@ class QP(Model):
     beyond, is infinite. The data is checked and copied; use `QPSolver` to change it.
     """
 
+    P: Any
+    q: Array
+    A: Any
+    l: Array
+    u: Array
+    lb: Array
+    ub: Array
+    offset: float
+    maximize: bool
+    name: str
+    row_names: list[str] | None
+    column_names: list[str] | None
+    _arrays: dict[str, Any]
+
     def __init__(
         self,
         P: Any = None,
@@ -53,24 +68,59 @@ class QP(Model):
     ) -> None:
         if q is None:
             raise InputError("q is needed; for no linear term give zeros, one for each variable")
-        self.q = checks.vector("q", q, None)
-        n = self.q.size
-        if n == 0:
+        q = checks.vector("q", q, None)
+        if (n := q.size) == 0:
             raise InputError("q is empty: the problem has no variables")
-        self.P = checks.symmetric(checks.matrix("P", P, n, n))
-        self.A = checks.matrix("A", A, n)
-        m = self.A.shape[0]
-        self.l, self.u = checks.bounds(("l", "u"), l, u, m)
-        self.lb, self.ub = checks.bounds(("lb", "ub"), lb, ub, n)
-        self.offset = float(checks.vector("offset", offset, 1)[0])
-        self.maximize = bool(maximize)
-        self.name = name
-        self.row_names = checks.labels("row_names", row_names, m)
-        self.column_names = checks.labels("column_names", column_names, n)
-        if check_convexity and self.P.nnz:
+        P, A = checks.symmetric(checks.matrix("P", P, n, n)), checks.matrix("A", A, n)
+        l, u = checks.bounds(("l", "u"), l, u, A.shape[0])
+        lb, ub = checks.bounds(("lb", "ub"), lb, ub, n)
+        vars(self).update(
+            offset=checks.number("offset", offset),
+            maximize=bool(maximize),
+            name=name,
+            row_names=checks.labels("row_names", row_names, l.size),
+            column_names=checks.labels("column_names", column_names, n),
+            _arrays={},
+        )
+        self._hold({"P": P, "q": q, "A": A, "l": l, "u": u, "lb": lb, "ub": ub})
+        if check_convexity:
+            self._require_convex()
+
+    def _hold(self, arrays: dict[str, Any]) -> None:
+        """Users get read-only views. Kernels get the arrays, or each would be compiled twice."""
+        views = {name: _read_only(array) for name, array in arrays.items()}
+        vars(self).update(views, _arrays=self._arrays | arrays)
+
+    def _require_convex(self) -> None:
+        if self.P.nnz:
             from fejer.qp.convexity import require_convex
 
             require_convex(self.program, self.sizes, self.maximize)
+
+    def _with(self, arrays: dict[str, Any], **others: Any) -> Self:
+        """A copy with some checked data replaced. It shares the rest, but not the sizes."""
+        new = object.__new__(type(self))
+        vars(new).update(vars(self))
+        vars(new).pop("sizes", None)
+        if arrays:
+            new._hold(arrays)
+            if "P" in arrays or "A" in arrays:
+                vars(new).pop("program", None)
+            else:  # quicker than making it afresh
+                q = {"q": -arrays["q"]} if self.maximize and "q" in arrays else {}
+                vars(new)["program"] = self.program._replace(**arrays | q)
+        vars(new).update(others)
+        return new
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a QP is fixed; to change {name}, make another or use QPSolver")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self._arrays}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._hold(self._arrays)
 
     def __repr__(self) -> str:
         kind, (m, n) = "QP" if self.P.nnz else "LP", self.A.shape
@@ -83,8 +133,11 @@ class QP(Model):
     @cached_property
     def program(self) -> Program:
         """The same problem as a minimisation."""
-        P, q = (-self.P, -self.q) if self.maximize else (self.P, self.q)
-        return Program(columns_of(P), q, columns_of(self.A), self.l, self.u, self.lb, self.ub)
+        P, q, A, l, u, lb, ub = (self._arrays[name] for name in Program._fields)
+        P, A = columns_of(P), columns_of(A)
+        if self.maximize:
+            P, q = P._replace(value=-P.value), -q
+        return Program(P, q, A, l, u, lb, ub)
 
     @cached_property
     def sizes(self) -> Sizes:
@@ -129,3 +182,14 @@ class QP(Model):
         from fejer.qp.planning import plan_for
 
         return plan_for(self, method, start and self.checked_start(start), tol)
+
+
+def _read_only(array: Any) -> Any:
+    if isinstance(array, np.ndarray):
+        view = array.view()
+        view.setflags(write=False)
+        return view
+    matrix = copy.copy(array)
+    for part in ("data", "indices", "indptr"):
+        setattr(matrix, part, _read_only(getattr(array, part)))
+    return matrix

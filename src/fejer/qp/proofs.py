@@ -1,4 +1,4 @@
-"""The search for a proof of infeasibility or unboundedness, by two LPs that always have solutions."""
+"""The search for a proof that there is no solution, by two LPs that always have one."""
 
 import math
 from collections.abc import Callable, Iterator

@@ -11,6 +11,9 @@ from fejer.qp.sizes import Sizes
 
 _ZERO_OBJECTIVE = 1e-3  # the share of its natural size below which an objective counts as zero
 _ROUNDING = 4 * np.finfo(float).eps
+_MOST_ROUNDING = 1e-4  # the share of the objective that rounding may hide
+_MOST_CANCELLATION = 1e4
+_ROW_ROUNDING = 1e-13
 
 
 @inlined
@@ -32,18 +35,20 @@ def measure(
     """The objective and the primal, dual and gap residuals. Fills `z`, the bounds' multipliers.
 
     The gap is the sum of its three parts in absolute value, so that they cannot cancel:
-    complementarity, the violations priced by y, and the dual residuals priced by x.
+    complementarity, the violations priced by y, and the dual residuals priced by x. Rounding
+    is taken off the gap, but is added if x or y is so large that nothing can be told from it.
     """
     P, q, A, l, u, lb, ub = program
     activity, magnitude = np.zeros(y.size), np.zeros(y.size)
-    objective = terms = primal = dual = slackness = priced_rows = priced_columns = 0.0
+    objective = primal = dual = slackness = priced_rows = priced_columns = 0.0
+    terms = linear_terms = row_terms = 0.0
     for j in range(x.size):
         xj, gradient, size = x[j], q[j], abs(q[j])
         for p in range(P.start[j], P.start[j + 1]):
             term = P.value[p] * x[P.row[p]]
             gradient, size = gradient + term, size + abs(term)
         objective += 0.5 * (gradient + q[j]) * xj
-        terms += size * abs(xj)
+        terms, linear_terms = terms + size * abs(xj), linear_terms + abs(q[j] * xj)
         for p in range(A.start[j], A.start[j + 1]):
             i, entry = A.row[p], A.value[p]
             activity[i] += entry * xj
@@ -63,11 +68,19 @@ def measure(
         inside = min(max(activity[i], l[i]), u[i])
         violation = activity[i] - inside
         primal = _worse(primal, abs(violation) / (magnitude[i] + min(sizes.row[i], 1.0)))
+        # Large terms that cancel, as under a bound written for infinity, excuse only so much.
+        excess = abs(violation) - _ROW_ROUNDING * magnitude[i]
+        primal = _worse(primal, excess / (_MOST_CANCELLATION * (1 + abs(inside))))
         if y[i] != 0:
             slackness += y[i] * ((u[i] if y[i] > 0 else l[i]) - inside)
             priced_rows += y[i] * violation
+            row_terms += abs(y[i]) * magnitude[i]
     gap = abs(slackness) + abs(priced_rows) + abs(priced_columns)
-    gap -= min(gap, _ROUNDING * terms)
+    rounding = _ROUNDING * (terms + row_terms)
+    if rounding > _MOST_ROUNDING * (linear_terms + abs(objective) + sizes.objective):
+        gap += rounding
+    else:
+        gap -= min(gap, _ROUNDING * terms)
     floor = _ZERO_OBJECTIVE * min(sizes.objective, 1.0)
     gap /= min(abs(objective), abs(objective + offset)) + floor
-    return objective + offset, primal, dual, gap
+    return objective + offset, primal, dual, gap if abs(objective) < math.inf else math.inf

@@ -24,7 +24,8 @@ class Scaling(NamedTuple):
         P, q, A, l, u, lb, ub = program
         row, column, cost = self
         P, A = _scaled(P, cost * column, column), _scaled(A, row, column)
-        return Program(P, cost * column * q, A, row * l, row * u, lb / column, ub / column)
+        with np.errstate(all="ignore"):  # the loop reports an overflow
+            return Program(P, cost * column * q, A, row * l, row * u, lb / column, ub / column)
 
 
 def equilibrate(program: Program, start: Scaling) -> Scaling:
