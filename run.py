@@ -3,6 +3,7 @@
 python run.py solve examples/bakery.mps    any fejer command
 python run.py test [pytest options]        the tests
 python run.py lint                         ruff and mypy
+python run.py bench NAME [options]         benchmarks/NAME.py, with its peers
 """
 
 import hashlib
@@ -33,7 +34,7 @@ def install(extras: str) -> None:
 
 
 def call(*arguments: str, folder: Path | None = None) -> int:
-    with subprocess.Popen([PYTHON, "-m", *arguments], cwd=folder) as process:
+    with subprocess.Popen([PYTHON, *arguments], cwd=folder) as process:
         while True:
             try:
                 return process.wait()
@@ -47,14 +48,17 @@ def main(arguments: list[str]) -> int:
     if arguments[:1] == ["test"]:
         install("test")
         return call(
-            "pytest", "-q", "-n", "auto", "--dist", "loadgroup", *arguments[1:], folder=ROOT
+            "-m", "pytest", "-q", "-n", "auto", "--dist", "loadgroup", *arguments[1:], folder=ROOT
         )
     if arguments == ["lint"]:
         install("test,lint")
         checks = ("ruff", "check"), ("ruff", "format", "--check"), ("mypy",)
-        return max(call(*check, folder=ROOT) for check in checks)
+        return max(call("-m", *check, folder=ROOT) for check in checks)
+    if arguments[:1] == ["bench"] and arguments[1:]:
+        install("bench")
+        return call(str(ROOT / "benchmarks" / f"{arguments[1]}.py"), *arguments[2:])
     install("plot,video")
-    return call("fejer", *arguments)
+    return call("-m", "fejer", *arguments)
 
 
 if __name__ == "__main__":
