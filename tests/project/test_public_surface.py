@@ -56,7 +56,8 @@ def surface():
     for module, name in RESULTS.items():
         yield from describe(name, getattr(import_module(f"fejer.{module}"), name))
     for name, command in typer.main.get_command(app).commands.items():
-        yield f"fejer {name} {' '.join('/'.join(p.opts + p.secondary_opts) for p in command.params)}"
+        flags = ["/".join(p.opts + p.secondary_opts) for p in command.params]
+        yield f"fejer {name} {' '.join(flags)}"
 
 
 def test_names_and_signatures_are_as_pinned():
