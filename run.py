@@ -47,9 +47,9 @@ def main(arguments: list[str]) -> int:
         sys.exit("fejer needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         install("test")
-        return call(
-            "-m", "pytest", "-q", "-n", "auto", "--dist", "loadgroup", *arguments[1:], folder=ROOT
-        )
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores go to pytest's processes
+        parallel = "--numprocesses=auto", "--maxprocesses=4", "--dist=loadgroup"
+        return call("-m", "pytest", "-q", *parallel, *arguments[1:], folder=ROOT)
     if arguments == ["lint"]:
         install("test,lint")
         checks = ("ruff", "check"), ("ruff", "format", "--check"), ("mypy",)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from fejer.core import compiling
@@ -12,6 +13,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Enough freedom to vectorise sums. Full fastmath would assume that no bound is infinite.
 _REORDERED = {"reassoc", "contract", "nsz", "arcp"}
+
+# Casts for indices. An unsigned one needs no test for wrapping around, so its loop can vectorise;
+# but Numba makes a float of a sum of the two kinds.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 def _compile(function: F, **options: Any) -> F:

@@ -1,23 +1,25 @@
 """SciPy's matrix product, callable from a cached kernel on parts of larger arrays."""
 
+from typing import Any
+
 import llvmlite.binding
 from numba import types
 from numba.extending import get_cython_function_address
 
 from fejer.core.arrays import Array
-from fejer.core.jit import inlined
+from fejer.core.jit import inlined, unsigned
 
 # Linked by name: a kernel that held the address itself could not be cached.
 llvmlite.binding.add_symbol(
     "fejer_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
 )
-_dgemm = types.ExternalFunction("fejer_dgemm", types.void(*[types.uintp] * 13))
+_dgemm: Any = types.ExternalFunction("fejer_dgemm", types.void(*[types.uintp] * 13))
 _PLAIN, _TRANSPOSED = ord("N"), ord("T")
 
 
 @inlined
 def address(array: Array, index: int) -> int:
-    return array.ctypes.data + types.uintp(8 * index)
+    return array.ctypes.data + unsigned(8 * index)
 
 
 @inlined
@@ -33,7 +35,7 @@ def subtract_product(
     integers[5], integers[6], reals[0], reals[1] = a_stride, c_stride, -1.0, keep
     i, four, alpha, beta = (
         integers.ctypes.data,
-        types.uintp(4),
+        unsigned(4),
         address(reals, 0),
         address(reals, 1),
     )

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numpy import uint64 as unsigned  # an unsigned index lets a loop vectorise
 
 from fejer.core.arrays import Array
-from fejer.core.jit import inlined, kernel
+from fejer.core.jit import inlined, kernel, signed, unsigned
 from fejer.core.limits import MEMORY
 from fejer.operators.blas import address, subtract_product
 from fejer.operators.compressed import Columns
@@ -55,10 +54,10 @@ def _lower_triangle(matrix: Columns, pattern: Pattern) -> tuple[Array, Array]:
         place[order[k]] = k
     size = 0
     for s in range(bottom.size):
-        height = np.int64(bottom[s] - top[s])
+        height = signed(bottom[s] - top[s])
         for r in range(height):
             local[rows[top[s] + r]] = r
-        for j in range(np.int64(first[s]), np.int64(first[s + 1])):
+        for j in range(signed(first[s]), signed(first[s + 1])):
             for p in range(matrix.start[order[j]], matrix.start[order[j] + 1]):
                 i = place[matrix.row[p]]
                 if i > j:
@@ -71,7 +70,7 @@ def _lower_triangle(matrix: Columns, pattern: Pattern) -> tuple[Array, Array]:
 @inlined
 def _extent(pattern: Pattern, s: int) -> tuple[int, int, int, int, int]:
     """A supernode's first column, width, first place in `rows`, height and first place in L."""
-    column, top = np.int64(pattern.first[s]), np.int64(pattern.top[s])
+    column, top = signed(pattern.first[s]), signed(pattern.top[s])
     return column, pattern.first[s + 1] - column, top, pattern.bottom[s] - top, pattern.offset[s]
 
 
@@ -98,10 +97,10 @@ def _factor(
             local[rows[unsigned(top + r)]] = r
 
         # Subtract the update of each earlier supernode that has rows among these columns.
-        d = np.int64(waiting[s])
+        d = signed(waiting[s])
         while d >= 0:
             d_column, d_width, d_top, d_height, d_panel = _extent(pattern, d)
-            begin = end = np.int64(cursor[d])
+            begin = end = signed(cursor[d])
             while end < d_height and rows[unsigned(d_top + end)] < column + width:
                 end += 1
             across, down = end - begin, d_height - begin

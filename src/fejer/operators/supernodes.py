@@ -53,7 +53,7 @@ def _postorder_and_count(
     size: Array,
     new: Array,
 ) -> Array:
-    """Reorder so that each subtree of the elimination tree is contiguous. The root's parent is n."""
+    """Reorder so that each subtree of the elimination tree is contiguous. A root's parent is n."""
     n = order.size
     for k in range(n):
         place[order[k]] = k
