@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from fejer import InputError, read_mps
+from fejer import InputError, QPSolver, read_mps
 from fejer.io.models import read_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::fejer.core.errors.InputWarning")
@@ -63,7 +63,9 @@ def test_every_qps_file_gives_the_problem_of_its_mat_file(shared):
         if path.name.startswith("QRECIPE"):
             # Its .mat takes two bounds "UP 0" as (-inf, 0]. In MPS they fix the column at 0.
             assert np.flatnonzero(text.lb != arrays.lb).size == 2
-            arrays.lb = np.where((arrays.ub == 0) & np.isinf(arrays.lb), 0.0, arrays.lb)
+            solver = QPSolver(arrays)
+            solver.update(lb=np.where((arrays.ub == 0) & np.isinf(arrays.lb), 0.0, arrays.lb))
+            arrays = solver.problem
         distances = cdist(np.arctan(rows(text)), np.arctan(rows(arrays)))
         order = linear_sum_assignment(distances)[1]
         pairs = [(rows(text), rows(arrays)[order]), (text.P.toarray(), arrays.P.toarray())]

@@ -38,19 +38,21 @@ _SUSPICIOUS_NEWTON_STEPS = 12
 def plan_for(problem: "QP", method: Method | None, start: Point | None, tol: float) -> Plan:
     plan = Plan(())
     planner = _Planner(problem.program, problem.sizes, problem.sign, tol, plan)
-    plan.stages = chain(planner.stages(method, start), _without_far(problem, method, tol, plan))
+    plan.stages = chain(planner.stages(method, start), _last_tries(problem, method, tol, plan))
     return plan
 
 
-def _without_far(
+def _last_tries(
     problem: "QP", method: Method | None, tol: float, plan: Plan
 ) -> Iterator[Iteration]:
-    """The last resort: bounds written for infinity spoil the scaling, and seldom matter."""
+    """The sizes may have misled: try without bounds written for infinity, then in given units."""
     P, q, A, l, u, lb, ub = problem.program
     relaxed = Program(P, q, A, *_opened(l, u), *_opened(lb, ub))
+    guesses = [Sizes(np.ones(l.size), np.ones(q.size), np.ones(q.size), 1.0)]
     if not all(map(np.array_equal, relaxed[3:], (l, u, lb, ub))):
-        planner = _Planner(relaxed, natural_sizes(relaxed), problem.sign, tol, plan)
-        yield from planner.stages(method, None)
+        guesses.insert(0, natural_sizes(relaxed))
+    for sizes in guesses:
+        yield from _Planner(relaxed, sizes, problem.sign, tol, plan).stages(method, None)
 
 
 def _opened(lower: Array, upper: Array) -> tuple[Array, Array]:

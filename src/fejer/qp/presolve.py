@@ -23,7 +23,7 @@ class Presolved:
 
     def __init__(self, original: Program, variable_sizes: Array) -> None:
         P, _, A, *_ = self.original = original
-        q, l, u, lb, ub = (original[k].copy() for k in (1, 3, 4, 5, 6))
+        q, l, u, lb, ub = (vector.copy() for vector in (original.q, *original[3:]))
         kept_rows, kept_columns = np.ones(l.size, bool), np.ones(q.size, bool)
         singletons = np.empty((l.size, 2), np.int64)
         self._sources = np.full((q.size, 2), -1)

@@ -66,7 +66,7 @@ def _without_noise(direction: Array) -> Iterator[Array]:
     for level in _NOISE_LEVELS:
         kept = sizes > level * sizes.max(initial=0.0)
         if np.count_nonzero(kept) > last:
-            last = np.count_nonzero(kept)
+            last = int(np.count_nonzero(kept))
             yield np.where(kept, direction, 0.0)
 
 

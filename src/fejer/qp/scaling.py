@@ -11,6 +11,7 @@ from fejer.operators.compressed import Columns
 from fejer.qp.program import Program
 
 _SWEEPS = 6
+_MOST = 1e8  # a column of next to nothing must not get a cost that dwarfs all others
 
 
 class Scaling(NamedTuple):
@@ -38,6 +39,7 @@ def equilibrate(program: Program, start: Scaling) -> Scaling:
 @kernel
 def _ruiz(P: Columns, A: Columns, row: Array, column: Array, cost: float) -> None:
     in_row, in_column = np.zeros(row.size), np.zeros(column.size)
+    row_gain, column_gain = np.ones(row.size), np.ones(column.size)
     for _ in range(_SWEEPS):
         for j in range(column.size):
             largest = 0.0
@@ -48,10 +50,11 @@ def _ruiz(P: Columns, A: Columns, row: Array, column: Array, cost: float) -> Non
                 largest = max(largest, entry)
                 in_row[A.row[p]] = max(in_row[A.row[p]], entry)
             in_column[j] = largest
-        for factors, largests in ((row, in_row), (column, in_column)):
+        for factors, largests, gains in ((row, in_row, row_gain), (column, in_column, column_gain)):
             for k in range(factors.size):
                 if largests[k] > 0:
-                    factors[k] /= math.sqrt(largests[k])
+                    root = max(math.sqrt(largests[k]), gains[k] / _MOST)
+                    factors[k], gains[k] = factors[k] / root, gains[k] / root
                 largests[k] = 0.0
 
 

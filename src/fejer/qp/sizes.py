@@ -19,6 +19,7 @@ _SWEEPS = 4
 _NEGLIGIBLE = 2.0  # in logarithm: a term this far below its row counts half
 _WIDEST = 200.0  # in logarithm: products of three sizes stay finite
 _NOISE = 1e-12
+_LOST = 1e-15  # beside the largest entry of its row, whatever its column holds
 _LOG_NOISE = math.log(_NOISE)
 _LARGE = 1e4  # a bound beyond this may stand for infinity, and makes no other look like noise
 
@@ -32,9 +33,10 @@ class Sizes(NamedTuple):
 
 def natural_sizes(program: Program) -> Sizes:
     P, q, A, l = program[:4]
+    largest = _largest_in_rows(A, l.size)
     with np.errstate(all="ignore"):
-        entries = np.log(np.abs(A.value))
-        row, variable = _spread(A, entries, *_seeds(program))
+        entries = np.log(_significant(A, largest))
+        row, variable = _spread(A, entries, *_seeds(program, largest))
         slope, curvature = np.log(np.abs(q)), np.log(np.abs(diagonal(P)))
         slope[slope < slope.max() + _LOG_NOISE] = -np.inf
         variable = _filled(np.where(np.isnan(variable), slope - curvature, variable))
@@ -48,14 +50,14 @@ def natural_sizes(program: Program) -> Sizes:
     return Sizes(np.exp(_filled(row)), np.exp(variable), np.exp(share - variable), objective)
 
 
-def _seeds(program: Program) -> tuple[Array, Array]:
+def _seeds(program: Program, row_largest: Array) -> tuple[Array, Array]:
     """The logarithm of each row's and each variable's smaller bound; infinite where there is none.
 
     Zero is no guide to size, and neither is the 1e-16 that a program wrote for zero.
     """
-    _, _, A, l, u, lb, ub = program
+    l, u, lb, ub = program[3:]
     bounds = np.abs([np.concatenate([l, lb]), np.concatenate([u, ub])])
-    per_unit = bounds / np.concatenate([_largest_in_rows(A, l.size), np.ones(lb.size)])
+    per_unit = bounds / np.concatenate([row_largest, np.ones(lb.size)])
     largest = min(per_unit.max(initial=0.0, where=per_unit < np.inf), _LARGE)
     bounds[per_unit <= _NOISE * largest] = np.inf
     logs = np.log(np.minimum(*bounds))
@@ -86,6 +88,21 @@ def _largest_in_rows(matrix: Columns, rows: int) -> Array:
     for p in range(matrix.row.size):
         largest[matrix.row[p]] = max(largest[matrix.row[p]], abs(matrix.value[p]))
     return largest
+
+
+@kernel
+def _significant(matrix: Columns, row_largest: Array) -> Array:
+    """The magnitudes, with zero for noise, such as the tail of a Gaussian. It would drag a mean."""
+    sizes = np.empty(matrix.value.size)
+    for j in range(matrix.start.size - 1):
+        largest = 0.0
+        for p in range(matrix.start[j], matrix.start[j + 1]):
+            largest = max(largest, abs(matrix.value[p]))
+        for p in range(matrix.start[j], matrix.start[j + 1]):
+            size, beside = abs(matrix.value[p]), row_largest[matrix.row[p]]
+            is_noise = size < _NOISE * min(largest, beside) or size < _LOST * beside
+            sizes[p] = 0.0 if is_noise else size
+    return sizes
 
 
 @inlined

@@ -33,7 +33,8 @@ class Reduced:
 
     def outward(self, x: Array, y: Array) -> Point:
         row, column, cost = self.scaling
-        x, y = self.presolved.restore(x * column, y * row * (self._dual_factor / cost))
+        with np.errstate(all="ignore"):  # the loop reports an overflow
+            x, y = self.presolved.restore(x * column, y * row * (self._dual_factor / cost))
         return Point(x, self._sign * y)
 
     def conflict(self, y: Array) -> Array:
