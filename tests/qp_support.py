@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 
 def planted(seed, n=30, m=20, curvature=0.5):
-    """Data built around a chosen KKT point, with every kind of row and bound. Returns its optimum."""
+    """Data around a chosen KKT point, with every kind of row and bound; and its optimum."""
     rng = np.random.default_rng(seed)
     A = rng.standard_normal((m, n)) * (rng.random((m, n)) < 0.2)
     root = rng.standard_normal((int(curvature * n), n)) * (rng.random(n) < 0.7)

@@ -2,13 +2,12 @@
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields
 from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from fejer.core.errors import InputError
-from fejer.core.iteration import Method, Model, Plan
+from fejer.core.iteration import Method, Model, Plan, described
 from fejer.core.loop import Callback, Settings, run
 from fejer.core.problem import Point, Problem, as_point
 from fejer.core.result import Result
@@ -64,16 +63,9 @@ def _plan(problem: Problem, method: Method | None, tol: float, start: Point | No
         from fejer.methods.choice import automatic_plan
 
         plan = automatic_plan(problem, start)
-    plan.request = _request(method) if method else ""
+    plan.request = described(method) if method else ""
     plan.restart = partial(_plan, problem, method, tol)
     return plan
-
-
-def _request(method: Method) -> str:
-    """The method, with those of its options that differ from the defaults."""
-    values = [(field, getattr(method, field.name)) for field in fields(method)]
-    given = [f"{field.name}={value}" for field, value in values if value != field.default]
-    return f"{method.name}({', '.join(given)})"
 
 
 def _place(executor: Any) -> "Place":

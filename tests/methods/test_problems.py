@@ -145,3 +145,23 @@ def test_a_checkpoint_resumes_the_same_iterates(method, tmp_path):
 def test_bad_input_is_named(build, message):
     with pytest.raises(fejer.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("wrong", [lambda z: None, lambda z: z[:1], list])
+def test_a_prox_that_returns_the_wrong_thing_is_named(wrong):
+    class Faulty(fn.Function):
+        def value(self, x):
+            return 0.0
+
+        def prox(self, z, step):
+            return wrong(z)
+
+    with pytest.raises(fejer.InputError, match=r"prox of Faulty must return .* shape \(2,\)"):
+        fejer.solve(fejer.Separable([(Faulty(), [[1, 2]])], [1]))
+
+
+def test_a_ragged_sense_and_an_overflowing_operator_are_refused():
+    with pytest.raises(fejer.InputError, match="sense is ragged"):
+        fejer.Separable([(fn.L1(), 1)], [1, 2], [["<="], "=="])
+    with pytest.raises(fejer.InputError, match="not finite"):
+        fejer.solve(fejer.Separable([(fn.L1(), [[1e200, 2e200]])], [1]))

@@ -83,6 +83,28 @@ def test_a_huge_variable_hides_no_row():
     assert rows.assess(Point([np.array([1e9, 1e9, 0.9])], np.zeros(2)), 1e-6).error > 1e-5
 
 
+def test_many_huge_rows_hide_no_other():
+    target = np.r_[np.full(299, 1e6), 1.0]
+    rows = Separable([(fn.Zero(), 1)], target)
+    assert rows.assess(Point([target], np.zeros(300)), 1e-6).error == 0
+    assert rows.assess(Point([np.r_[target[:-1], 1.1]], np.zeros(300)), 1e-6).error > 1e-5
+
+
+@BOTH
+@pytest.mark.parametrize("size", [1, 2, 3, 8])
+def test_a_barrier_is_not_taken_for_a_tiny_domain(size, method):
+    cost = np.arange(1.0, size + 1)
+    barrier = Composite(fn.LogBarrier() + fn.Linear(cost), [(fn.NonNegative(), 1)])
+    np.testing.assert_allclose(fejer.solve(barrier, method).x, 1 / cost, rtol=1e-4)
+    centre = Separable([(fn.LogBarrier(), [cost])], [size], "<=")
+    np.testing.assert_allclose(fejer.solve(centre, method).x[0], 1 / cost, rtol=1e-4)
+
+
+def test_a_runaway_point_earns_no_allowance_for_rounding():
+    unbounded = Composite(fn.Logistic() + fn.Linear([-1.0]), [(fn.Zero(), 1)])
+    assert unbounded.assess(Point(np.array([1e15]), [np.zeros(1)]), 1e-6).error > 0.1
+
+
 def test_a_huge_cost_hides_no_other():
     rows = Separable([(fn.NonNegative() + fn.Linear([1e9, 1, 2]), [[1, 0, 0], [0, 1, 1]])], [1, 1])
     assert rows.assess(Point([np.array([1.0, 0, 1])], np.array([1e9, 2])), 1e-6).error > 1e-5
@@ -113,6 +135,8 @@ def test_a_nudged_solution_or_a_nan_fails(name):
         Separable([(fn.L1(), [[1, 1], [1, 1]])], [1, 1.001]),
         Separable([(fn.Linear(c), A)], b),
         Composite(fn.L2Ball(1.0), [(fn.Box(1.0), np.eye(2))]),
+        Composite(fn.LogBarrier(), [(fn.NonNegative(), np.eye(2))]),
+        Composite(fn.NegLogDet(), [(fn.Zero(), 1)], shape=(2, 2)),
     ],
 )
 def test_no_solution_is_never_optimal(unsolvable, method):

@@ -9,11 +9,11 @@ import numpy as np
 
 from fejer.core.errors import InputError, import_extra
 from fejer.core.files import atomic_path
-from fejer.core.iteration import Method
+from fejer.core.iteration import Method, described
 from fejer.core.loop import Settings
 from fejer.core.problem import Problem
 from fejer.core.result import Result
-from fejer.solving import _request, solve
+from fejer.solving import solve
 
 _HEADER = ("method", "status", "iterations", "seconds", "objective", "residual")
 
@@ -90,7 +90,7 @@ def _labelled(methods: Any) -> dict[str, Method | None]:
 
 
 def _label(method: Method | None) -> str:
-    return "automatic" if method is None else _request(method).removesuffix("()")
+    return "automatic" if method is None else described(method).removesuffix("()")
 
 
 def _row(label: str, result: Result) -> tuple[str, ...]:

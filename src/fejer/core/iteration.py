@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,13 @@ class Method(ABC):
     @abstractmethod
     def iteration(self, problem: Any, start: Point | None) -> Iteration:
         """Set to work on `problem`, or raise an InputError that names a method that can."""
+
+
+def described(method: Method) -> str:
+    """The method, with those of its options that differ from the defaults."""
+    values = [(field, getattr(method, field.name)) for field in fields(method)]
+    given = [f"{field.name}={value}" for field, value in values if value != field.default]
+    return f"{method.name}({', '.join(given)})"
 
 
 @dataclass

@@ -117,7 +117,7 @@ class Slab(ConvexSet):
         if length == 0:
             raise InputError("a must not be zero")
         self._unit = self.a.astype(np.float64) / length
-        self._interval = Box(self.lower, self.upper)
+        Box(self.lower, self.upper)  # refuses an empty interval
         self._range = (self.lower / length, self.upper / length)
 
     def _excess(self, x: Array) -> float:

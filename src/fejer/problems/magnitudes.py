@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fejer.core.arrays import Array
+from fejer.core.errors import InputError
 from fejer.functions.base import Function
 from fejer.functions.rules import PlusQuadratic
 from fejer.operators.shapes import Shape
@@ -17,7 +18,9 @@ from fejer.problems.units import Unit
 
 _SHORT, _LONG = 1e-24, 1e24  # steps at which a prox finds the domain, and the minimiser
 _STANDS_FOR_INFINITY = 1e19
+_PRESSED = 1e-9  # a probe this near zero has met a barrier there, and its size means nothing
 _LOW_QUANTILE = 0.01
+_OUTLYING = 10
 
 
 class Magnitude(NamedTuple):
@@ -42,24 +45,37 @@ class Probe:
             curved = np.where(self.curvature > 0, self.curvature, np.inf)
             return _summary(self.f.gradient(zero) / curved / self.unit)
         if self.f.is_set:
-            return _summary(self.f.prox(zero, 1.0) / self.unit)
+            return _summary(self._prox(zero, 1.0) / self.unit)
         if self.f.lipschitz and (pull := self.f.gradient(zero)).any():
             return _summary(pull / self.f.lipschitz / self.unit)
         if gamma := self.f.strong_convexity:
-            return _summary(self.f.prox(zero, 1e12 / gamma) / self.unit)
-        return self._limit(_LONG) or self._limit(_SHORT)
+            return _summary(self._prox(zero, 1e12 / gamma) / self.unit)
+        minimiser = _summary(self._limit(zero, _LONG) / self.unit)
+        return minimiser or _summary(self._limit(zero, _SHORT) / self.unit)
 
-    def _limit(self, step: float) -> Magnitude | None:
-        near, far = (self.f.prox(np.zeros(self.shape), t) for t in (step, 100 * step))
+    def _prox(self, z: Array, step: float) -> Array:
+        """The probes make the first calls to a user's own prox, so they check what it returns."""
+        p = self.f.prox(z.copy(), step)
+        if not isinstance(p, np.ndarray | np.floating) or p.shape != z.shape:
+            found = f"shape {p.shape}" if isinstance(p, np.ndarray) else f"a {type(p).__name__}"
+            raise InputError(
+                f"the prox of {type(self.f).__name__} must return an array of shape {z.shape}, "
+                f"not {found}"
+            )
+        return p
+
+    def _limit(self, z: Array, step: float) -> Array:
+        """The prox, with 0 where it still depends on the step, as it does near a barrier."""
+        near, far = self._prox(z, step), self._prox(z, 100 * step)
         settled = (np.abs(far - near) <= 0.5 * np.abs(near)) & (np.abs(near) < _STANDS_FOR_INFINITY)
-        return _summary(np.where(settled, near, 0) / self.unit)
+        return np.where(settled, near, 0)
 
     def extent(self) -> Magnitude | None:
         """The size of the domain, if it is small."""
         if self.curvature is not None:
             return None
         far = self._random(1.0)
-        near = self.f.prox(far, _SHORT)
+        near = self._limit(far, _SHORT)
         return _summary(np.where(np.abs(near) < 0.1 * np.abs(far), near, 0) / self.unit)
 
     def slope(self, reach: float) -> Magnitude | None:
@@ -73,7 +89,9 @@ class Probe:
             return self._quadratic_slope(f.q - f.weight * f.center, f.weight, reach)
         step = f.admissible_step(reach * self.unit / self.slope_unit)
         z = f.prox(self._random(reach), _SHORT * step)
-        size = float(np.abs(z / self.unit).max(initial=0)) or reach
+        size = float(np.abs(z / self.unit).max(initial=0))
+        if size < _PRESSED * reach:
+            size = reach
         for _ in range(12):  # look for a step that moves z by a small part of its size
             move = z - f.prox(z, step)
             share = float(np.abs(move / self.unit).max(initial=0)) / size
@@ -114,8 +132,10 @@ def _summary(values: Unit) -> Magnitude | None:
     if not sizes.size:
         return None
     low, middle = int(_LOW_QUANTILE * sizes.size), sizes.size // 2
-    sizes.partition([low, middle])
-    return Magnitude(float(sizes[low]), float(sizes[middle]))
+    sizes.partition([0, low, middle])
+    # Of evenly spread data the least is `low` times below the quantile. One far below that counts.
+    least = min(sizes[low], (1 + _OUTLYING * low) * sizes[0])
+    return Magnitude(float(least), float(sizes[middle]))
 
 
 def _pooled(found: list[Magnitude | None]) -> Magnitude | None:

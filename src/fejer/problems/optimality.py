@@ -42,7 +42,8 @@ class Sizes(NamedTuple):
 
 class Misfit(NamedTuple):
     error: float
-    gap: float  # what the error is worth in the objective
+    gap: float  # what the error of the point is worth in the objective
+    tilt: float  # and what that of the slope is worth, from zero to the point
     value: float
 
 
@@ -55,7 +56,7 @@ class Gauge(Probe):
             parts = zip(self._parts, self.f.split(u), self.f.split(g), strict=True)
             return _together([part.measure(at, slope, sizes) for part, at, slope in parts])
         if not (np.isfinite(u).all() and np.isfinite(g).all()):
-            return Misfit(math.nan, math.nan, math.nan)
+            return Misfit(math.nan, math.nan, math.nan, math.nan)
         if self.curvature is not None or self.f.lipschitz is not None:
             return self._by_gradient(u, g, sizes)
         return self._by_prox(u, g, sizes)
@@ -76,8 +77,9 @@ class Gauge(Probe):
         steepness: Any = self.f.lipschitz if self.curvature is None else self.curvature
         cancelled = self._gradient_at_zero + steepness * np.abs(u)
         size = np.abs(g) + sizes.lam * self.slope_unit + sizes.rounding * cancelled
-        error = np.max(np.abs(self.f.gradient(u) - g) / size, initial=0.0)
-        return Misfit(float(error), 0.0, self.f.value(u))
+        difference = self.f.gradient(u) - g
+        error = float(np.max(np.abs(difference) / size, initial=0.0))
+        return Misfit(error, 0.0, abs(float(np.vdot(difference, u))), self.f.value(u))
 
     def _by_prox(self, u: Array, g: Array, sizes: Sizes) -> Misfit:
         f = self.f
@@ -86,13 +88,13 @@ class Gauge(Probe):
         step = f.admissible_step(size / ((own(g / self.slope_unit) + sizes.lam) * self.slope_unit))
         p = f.prox(np.asarray(u + step * g), step)
         error = float(np.max(own((u - p) / size), initial=0.0))
-        linear = float(np.vdot(g, u - p))
+        linear, tilt = float(np.vdot(g, u - p)), abs(float(np.vdot((u - p) / step, p)))
         if f.is_set:
-            return Misfit(error, abs(linear), 0.0)
+            return Misfit(error, abs(linear), tilt, 0.0)
         at_u, at_p = f.value(u), f.value(p)
-        if at_u == math.inf:  # a constraint, and `error` has measured its violation
-            return Misfit(error, abs(linear), at_p)
-        return Misfit(error, abs(at_u - at_p - linear) if at_p < math.inf else abs(linear), at_u)
+        gap = abs(at_u - at_p - linear if at_u < math.inf and at_p < math.inf else linear)
+        # Where f(u) is infinite f is a constraint, and `error` has measured its violation.
+        return Misfit(error, gap, tilt, at_p if at_u == math.inf else at_u)
 
 
 @dataclass(frozen=True)
@@ -181,10 +183,13 @@ class Judge:
         values += [m.value for m in blocks]
         primal, dual = _together(terms), _together(blocks)
         worth = sum(map(abs, values)) + _GAP_FLOOR * self.y_count * sizes.x * sizes.lam
+        # Near a solution a wrong slope costs only its square. But far along a ray on which the
+        # objective falls for ever, even one that is too small to see is worth all of it.
+        gap, tilt = np.divide([primal.gap + dual.gap, primal.tilt + dual.tilt], worth)
         residuals = {
             "primal": max(primal.error, least[0]),
             "dual": max(dual.error, least[1]),
-            "gap": (primal.gap + dual.gap) / worth if worth > 0 else math.nan,
+            "gap": float(gap + tilt**2),
         }
         return Assessment(sum(values), residuals)
 
@@ -205,8 +210,9 @@ def _readings(
 
 
 def _together(misfits: list[Misfit]) -> Misfit:
-    error = np.max([m.error for m in misfits], initial=0.0)  # unlike max, this keeps a NaN
-    return Misfit(float(error), sum(m.gap for m in misfits), sum(m.value for m in misfits))
+    errors, *others = np.reshape(misfits, (-1, len(Misfit._fields))).T
+    error = errors.max(initial=0.0)  # unlike the built-in max, this keeps a NaN
+    return Misfit(float(error), *(float(column.sum()) for column in others))
 
 
 def _root_mean_square(x: Array) -> float:

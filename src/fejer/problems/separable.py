@@ -76,7 +76,10 @@ class Separable(Coupled):
 
 
 def checked_sense(sense: ArrayLike, shape: Shape) -> Array:
-    senses = np.array(sense, dtype=str)
+    try:
+        senses = np.array(sense, dtype=str)
+    except ValueError:
+        raise InputError(f"sense is ragged, but the rows have shape {shape}") from None
     if senses.shape not in ((), shape):
         raise InputError(f"sense has shape {senses.shape}, but the rows have shape {shape}")
     unknown = ~np.isin(senses, _SENSES)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fejer.core.arrays import Array
+from fejer.core.errors import InputError
 from fejer.functions.base import Function
 from fejer.operators.base import Operator
 from fejer.operators.matrices import Matrix
@@ -38,6 +39,7 @@ class Units:
 class _Squares:
     """Products with the squares of an operator's entries, or with a rank-one model of them."""
 
+    @np.errstate(over="ignore", invalid="ignore")
     def __init__(self, A: Operator) -> None:
         diagonal = diagonal_entries(A)
         self.is_diagonal = diagonal is not None
@@ -51,6 +53,8 @@ class _Squares:
         else:
             self.row_sums, sums = squared_column_lengths(A.T), squared_column_lengths(A)
             self.column_shares = sums / (sums.sum() or 1.0)
+        if not np.isfinite(self.row_sums).all():
+            raise InputError(f"the squares of the entries of {A!r} are not finite: rescale it")
 
     @cached_property
     def entries(self) -> Any:
