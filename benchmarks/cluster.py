@@ -12,7 +12,7 @@ import argparse  # noqa: E402
 import resource  # noqa: E402
 import time  # noqa: E402
 import warnings  # noqa: E402
-from contextlib import suppress  # noqa: E402
+from contextlib import contextmanager, suppress  # noqa: E402
 from functools import partial  # noqa: E402
 from unittest.mock import patch  # noqa: E402
 
@@ -29,6 +29,7 @@ from fejer.operators import Matrix  # noqa: E402
 
 EQUAL = 1e-6  # the relative excess at which two objectives count as equal
 PEER_SECONDS = 12
+REPEATS = 3
 
 
 def truth(width):
@@ -212,44 +213,44 @@ def speedup(client):
         ),
     ]
 
-    def timed(problem, method):
-        def worked():
-            return sum(client.run(time.process_time).values())
+    def line(name, problem, method):
+        times = {alone: [], client: []}
+        for _ in range(REPEATS):  # in turn, so that both meet the same noise
+            for executor, own in times.items():
+                result = fejer.solve(problem, method, max_iter=20, executor=executor)
+                own.append(result.seconds)
+        slow, fast = map(min, times.values())
+        return name, result.iterations, f"{slow:.1f}", f"{fast:.1f}", f"{slow / fast:.2f}"
 
-        before = worked()
-        result = fejer.solve(problem, method, max_iter=20, executor=client)
-        return result.seconds, worked() - before, result.iterations
+    with local_client(1) as alone:
+        table(
+            f"Single-threaded workers; the best of {REPEATS} whole solves with their loading",
+            ["Problem", "Steps", "One worker s", "Two workers s", "Speed-up"],
+            (line(*case) for case in cases),
+        )
 
-    two = [timed(*case[1:]) for case in cases]
-    client.cluster.scale(1)
-    while len(client.nthreads()) > 1:
-        time.sleep(0.1)
-    one = [timed(*case[1:]) for case in cases]
-    table(
-        "Single-threaded workers; whole solves with their loading, of at most 20 steps",
-        ["Problem", "Steps", "Workers' CPU s", "One worker s", "Two workers s", "Speed-up"],
-        [
-            (case[0], steps, f"{cpu:.1f}", f"{slow:.1f}", f"{fast:.1f}", f"{slow / fast:.2f}")
-            for case, (slow, cpu, steps), (fast, _, _) in zip(cases, one, two, strict=True)
-        ],
-    )
+
+@contextmanager
+def local_client(workers):
+    private = {"host": "127.0.0.1", "dashboard_address": None}
+    private["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, **private) as cluster,
+        Client(cluster, direct_to_workers=True) as client,
+    ):
+        fejer.solve(regression(2, 100, 10), executor=client)  # the workers import fejer
+        yield client
 
 
 def main():
-    # Memory comes first, as the peak is that of the process, and the speed-up retires a worker.
+    # Memory comes first, as the peak is that of the process.
     parts = {part.__name__: part for part in (memory, traffic, race, speedup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     wanted = parser.parse_args().parts or parts
     if unknown := set(wanted) - set(parts):
         parser.error(f"no part is called {unknown.pop()}")
-    private = {"host": "127.0.0.1", "dashboard_address": None}
-    private["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **private) as cluster,
-        Client(cluster, direct_to_workers=True) as client,
-    ):
-        fejer.solve(regression(2, 100, 10), executor=client)  # the workers import fejer
+    with local_client(2) as client:
         for name, part in parts.items():
             if name in wanted:
                 part(client)

@@ -3,7 +3,7 @@
 import inspect
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -61,7 +61,7 @@ def solve(
     row_names = list(qp.row_names or (f"r{i + 1}" for i in range(m)))
     column_names = list(qp.column_names or (f"x{j + 1}" for j in range(n)))
     if output is not None:
-        _write_solution(output, qp, result, row_names, column_names)
+        _write_solution(output, qp, cast("QPResult", result), row_names, column_names)
     common.save_plot(plot, result, tol, qp.name or file.name)
     details: dict[str, object] = {
         "sense": "maximize" if qp.maximize else "minimize",

@@ -24,11 +24,15 @@ def strips(X: Any) -> list[slice]:
 
 def weighted_gram(X: Any, weights: Array | None = None) -> Array:
     """Dense and in double precision, with no copy of more than a strip."""
-    total = np.zeros((X.shape[1],) * 2)
+    total, buffer = np.zeros((X.shape[1],) * 2), None
     for rows in strips(X):
-        strip = X[rows].astype(np.float64, copy=False)
-        if weights is not None:
-            strip = strip * np.sqrt(weights[rows, None])
+        strip, roots = X[rows], np.float64(1) if weights is None else np.sqrt(weights[rows, None])
+        if not isinstance(strip, np.ndarray):
+            strip = strip.astype(np.float64, copy=False) * roots
+        elif weights is not None or strip.dtype != np.float64:
+            # One buffer, as a Dask worker returns freed memory to the system at once.
+            buffer = np.empty(strip.shape) if buffer is None else buffer
+            strip = np.multiply(strip, roots, out=buffer[: len(strip)])
         total += strip.T @ strip
     return total
 
