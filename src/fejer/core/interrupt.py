@@ -21,7 +21,7 @@ class Interrupt:
     def __enter__(self) -> Self:
         # A handler that the application or an outer solve has set is left alone.
         if (
-            threading.current_thread() is threading.main_thread()
+            threading.get_ident() == threading.main_thread().ident
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         ):
             signal.signal(signal.SIGINT, self._handle)

@@ -23,7 +23,7 @@ _PROGRESS = 0.8  # a fall of the error to this share counts as progress
 _STALL = 4  # no progress while the steps grow by this factor is a stall
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Settings:
     """When to stop and whom to tell. The time limit counts from the making of this object."""
 
@@ -36,14 +36,15 @@ class Settings:
     began: float = field(default_factory=clock, init=False)
 
     def __post_init__(self) -> None:
-        positive("tol", self.tol)
+        if type(self.tol) is not float or not 0 < self.tol < math.inf:
+            positive("tol", self.tol)
         if self.max_iter is not None:
             count("max_iter", self.max_iter, least=0)
         if self.time_limit not in (None, math.inf):
             positive("time_limit", self.time_limit, or_zero=True)
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function, not {self.callback!r}")
-        if not isinstance(self.checkpoint, str | PathLike | None):
+        if self.checkpoint is not None and not isinstance(self.checkpoint, str | PathLike):
             raise InputError(f"checkpoint must be the path of a file, not {self.checkpoint!r}")
 
 
@@ -146,7 +147,7 @@ class _Loop:
     def result(self, status: Status, choice: str) -> Result:
         assert self.best is not None
         point, assessment, method = self.best
-        return Result(
+        result = Result(
             status=status,
             message=assessment.message or MESSAGES[status],
             x=point.x,
@@ -160,3 +161,4 @@ class _Loop:
             history=self.history,
             certificate=assessment.certificate,
         )
+        return assessment.annotate(result)

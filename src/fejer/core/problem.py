@@ -35,7 +35,12 @@ class Assessment:
     @property
     def error(self) -> float:
         """The largest residual. NaN counts as infinite, so it passes no test."""
-        return max(math.inf if math.isnan(r) else r for r in self.residuals.values())
+        residuals = self.residuals.values()
+        return math.inf if any(map(math.isnan, residuals)) else max(residuals)
+
+    def annotate(self, result: Result) -> Result:
+        """The result for this candidate, with whatever else was found in measuring it."""
+        return result
 
 
 class Problem(ABC):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
 
@@ -75,7 +76,10 @@ class Result:
     @classmethod
     def _extend(cls, result: "Result", **changes: Any) -> Self:
         """`result` as a model's own subclass, with fields added or replaced."""
-        return cls(**{name: getattr(result, name) for name in _FIELDS} | changes)
+        extended = object.__new__(cls)  # a frozen __init__ is slow beside a small re-solve
+        vars(extended).update(zip(_FIELDS, _values(result), strict=True), **changes)
+        return extended
 
 
 _FIELDS = tuple(entry.name for entry in fields(Result))
+_values = attrgetter(*_FIELDS)

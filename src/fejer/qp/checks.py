@@ -12,6 +12,7 @@ from fejer.core.jit import kernel
 from fejer.operators.compressed import columns_of, transpose
 
 INFINITE = 1e19  # other solvers write infinity as 1e20 or 1e30, sometimes rounded down
+_DOUBLE = np.dtype(float)
 _ASYMMETRY = 1e-6  # allows for single precision
 
 
@@ -41,10 +42,12 @@ def _are_regular(lower: Array, upper: Array) -> bool:
     return regular
 
 
+def _is_plain(value: Any, size: int) -> bool:
+    return type(value) is np.ndarray and value.dtype == _DOUBLE and value.shape == (size,)
+
+
 def bounds(names: tuple[str, str], lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
-    if all(
-        type(a) is np.ndarray and a.dtype == float and a.shape == (size,) for a in (lower, upper)
-    ):  # a short cut, which a small re-solve notices
+    if _is_plain(lower, size) and _is_plain(upper, size):  # a small re-solve notices this short cut
         lower, upper = lower.copy(), upper.copy()
         if _are_regular(lower, upper):
             return lower, upper

@@ -20,7 +20,7 @@ from fejer.qp.sizes import Sizes
 from fejer.qp.splitting.warm import Workspace
 
 _AFFORDABLE_WORK = 1e9  # of a factorization that is kept
-_LARGEST_DRIFT = 300.0
+_LARGEST_DRIFT = 256.0
 _WORTH_KEEPING = (Status.OPTIMAL, Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
 
 
@@ -39,6 +39,7 @@ class QPSolver:
             raise InputError(f"problem must be a fejer.QP, not {type(problem).__name__}")
         self._problem, self._check_convexity = problem, check_convexity
         self._reference = problem  # the last one whose sizes were worked out
+        self._floors: dict[float, Sizes] = {}
         self._workspace: Workspace | None = None
         self._has_new_matrices = True
         self._last: Point | None = None  # where the next solve starts
@@ -63,14 +64,16 @@ class QPSolver:
     ) -> None:
         """Replace the data that is given; shapes stay. If any of it is refused, nothing changes."""
         old = self._problem
-        (m, n), changes = (old.l.size, old.q.size), dict[str, Any]()
+        m, n = old.l.size, old.q.size
+        changes: dict[str, Any] = {}
         if q is not None:
             changes["q"] = checks.vector("q", q, n)
-        for names, lower, upper, size in ((("l", "u"), l, u, m), (("lb", "ub"), lb, ub, n)):
-            if lower is not None or upper is not None:
-                lower = getattr(old, names[0]) if lower is None else lower
-                upper = getattr(old, names[1]) if upper is None else upper
-                changes.update(zip(names, checks.bounds(names, lower, upper, size), strict=True))
+        if l is not None or u is not None:
+            l, u = old.l if l is None else l, old.u if u is None else u
+            changes["l"], changes["u"] = checks.bounds(("l", "u"), l, u, m)
+        if lb is not None or ub is not None:
+            lb, ub = old.lb if lb is None else lb, old.ub if ub is None else ub
+            changes["lb"], changes["ub"] = checks.bounds(("lb", "ub"), lb, ub, n)
         if P is not None:
             changes["P"] = checks.symmetric(checks.matrix("P", P, n, n))
         if A is not None:
@@ -143,14 +146,24 @@ class QPSolver:
         """
         if self._reference is not self._problem:
             old, new = self._reference.program, self._problem.program
-            pairs = (old.l, new.l), (old.u, new.u), (old.lb, new.lb), (old.ub, new.ub)
-            primal = max([_drift(*pair) for pair in pairs if pair[0] is not pair[1]], default=1.0)
-            dual = 1.0 if old.q is new.q else _drift(old.q, new.q)
-            if (drift := max(primal, dual)) <= _LARGEST_DRIFT:
-                row, variable, cost, objective = self._reference.sizes
-                return Sizes(row / drift, variable / drift, cost / drift, objective / drift**2)
+            drift = 1.0
+            for before, now in zip((old.q, *old[3:]), (new.q, *new[3:]), strict=True):
+                if before is not now:
+                    drift = max(drift, _drift(before, now))
+            if drift <= _LARGEST_DRIFT:
+                return self._shrunk(2.0 ** math.ceil(math.log2(drift)))
             self._reference = self._problem
         return self._problem.sizes
+
+    def _shrunk(self, factor: float) -> Sizes:
+        """The reference's sizes over `factor`. Few factors occur, so the results are kept."""
+        sizes = self._reference.sizes
+        if self._floors.get(1.0) is not sizes:
+            self._floors = {1.0: sizes}
+        if factor not in self._floors:
+            *vectors, objective = (size / factor for size in sizes)
+            self._floors[factor] = Sizes._make((*vectors, objective / factor))
+        return self._floors[factor]
 
 
 def _stages(warm: Iterator[Iteration], judge: QP, plan: Plan, tol: float) -> Iterator[Iteration]:

@@ -28,6 +28,21 @@ class QPResult(Result):
     bound_dual: Array = field(repr=False)
 
 
+class _Verdict(Assessment):
+    """Keeps z, the bounds' multipliers in the minimisation, so that no point is measured twice."""
+
+    __slots__ = ("sign", "z")
+    sign: float
+    z: Array
+
+    def annotate(self, result: Result) -> QPResult:
+        objective = result.objective
+        if self.proved:
+            objective = self.sign * (np.inf if self.proved is Status.INFEASIBLE else -np.inf)
+        z = self.z if self.sign > 0 else -self.z
+        return QPResult._extend(result, bound_dual=z, objective=objective)
+
+
 class QP(Model):
     """Minimise, or maximise, ½x'Px + q'x + offset subject to l ≤ Ax ≤ u and lb ≤ x ≤ ub.
 
@@ -88,8 +103,10 @@ class QP(Model):
 
     def _hold(self, arrays: dict[str, Any]) -> None:
         """Users get read-only views. Kernels get the arrays, or each would be compiled twice."""
-        views = {name: _read_only(array) for name, array in arrays.items()}
-        vars(self).update(views, _arrays=self._arrays | arrays)
+        state = vars(self)
+        state["_arrays"] = self._arrays | arrays
+        for name, array in arrays.items():
+            state[name] = _read_only(array)
 
     def _require_convex(self) -> None:
         if self.P.nnz:
@@ -99,17 +116,18 @@ class QP(Model):
 
     def _with(self, arrays: dict[str, Any], **others: Any) -> Self:
         """A copy with some checked data replaced. It shares the rest, but not the sizes."""
-        new = object.__new__(type(self))
-        vars(new).update(vars(self))
-        vars(new).pop("sizes", None)
+        new, state = object.__new__(type(self)), vars(self).copy()
+        object.__setattr__(new, "__dict__", state)
+        state.pop("sizes", None)
+        state.update(others)
         if arrays:
             new._hold(arrays)
             if "P" in arrays or "A" in arrays:
-                vars(new).pop("program", None)
+                state.pop("program", None)
             else:  # quicker than making it afresh
-                q = {"q": -arrays["q"]} if self.maximize and "q" in arrays else {}
-                vars(new)["program"] = self.program._replace(**arrays | q)
-        vars(new).update(others)
+                if self.maximize and "q" in arrays:
+                    arrays = arrays | {"q": -arrays["q"]}
+                state["program"] = Program._make(map(arrays.get, Program._fields, self.program))
         return new
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -143,26 +161,18 @@ class QP(Model):
     def sizes(self) -> Sizes:
         return natural_sizes(self.program)
 
-    def _measure(self, x: Array, dual: Array) -> tuple[Assessment, Array]:
-        z = np.empty(x.size)
-        y = -dual if self.maximize else dual
-        objective, *errors = measure(self.program, self.sizes, self.sign * self.offset, x, y, z)
-        residuals = {"primal": errors[0], "dual": errors[1], "gap": errors[2]}
-        return Assessment(self.sign * objective, residuals), z
-
     def assess(self, point: Point, tol: float) -> Assessment:
-        assessment = self._measure(point.x, point.dual)[0]
+        (x, y), z, sign = point, np.empty(point.x.size), self.sign
+        objective, primal, dual, gap = measure(
+            self.program, self.sizes, sign * self.offset, x, -y if self.maximize else y, z
+        )
+        verdict = _Verdict(sign * objective, {"primal": primal, "dual": dual, "gap": gap})
+        verdict.sign, verdict.z = sign, z
         if isinstance(point, Suspect):
             from fejer.qp.certificates import verify
 
-            verify(self.program, self.sizes, point, assessment, tol)
-        return assessment
-
-    def report(self, result: Result) -> QPResult:
-        z = self.sign * self._measure(result.x, result.dual)[1]
-        ends = {Status.INFEASIBLE: self.sign * np.inf, Status.UNBOUNDED: -self.sign * np.inf}
-        objective = ends.get(result.status, result.objective)
-        return QPResult._extend(result, bound_dual=z, objective=objective)
+            verify(self.program, self.sizes, point, verdict, tol)
+        return verdict
 
     def checked_start(self, start: Point) -> Point:
         """A user's start, with the multipliers of the minimisation. It may be a pair (x, y)."""
@@ -187,7 +197,7 @@ class QP(Model):
 def _read_only(array: Any) -> Any:
     if isinstance(array, np.ndarray):
         view = array.view()
-        view.setflags(write=False)
+        view.setflags(False)
         return view
     matrix = copy.copy(array)
     for part in ("data", "indices", "indptr"):

@@ -50,22 +50,26 @@ class Workspace:
 
     def load(self, program: Program) -> None:
         """Take on the vectors of `program`."""
-        self.program, (row, column, cost) = program, self.scaling
-        _, q, _, l, u, lb, ub = self.scaled
-        np.multiply(cost * column, program.q, q)
-        np.multiply(row, program.l, l)
-        np.multiply(row, program.u, u)
-        np.divide(program.lb, column, lb)
-        np.divide(program.ub, column, ub)
+        (row, column, cost), old, scaled = self.scaling, self.program, self.scaled
+        if program.q is not old.q:
+            np.multiply(cost * column, program.q, scaled.q)
+        if program.l is not old.l or program.u is not old.u:
+            np.multiply(row, program.l, scaled.l)
+            np.multiply(row, program.u, scaled.u)
+        if program.lb is not old.lb or program.ub is not old.ub:
+            np.divide(program.lb, column, scaled.lb)
+            np.divide(program.ub, column, scaled.ub)
+        self.program = program
 
     def inward(self, point: Point) -> Point:
         row, column, cost = self.scaling
         return Point(point.x / column, self.sign * cost * point.dual / row)
 
     def outward(self, x: Array, y: Array) -> Point:
-        point = Point(np.empty(x.size), np.empty(y.size))
-        _unscale(x, y, *self.program[3:], *self.scaling, self.sign, *point)
-        return point
+        (_, _, _, l, u, lb, ub), (row, column, cost) = self.program, self.scaling
+        to_x, to_y = np.empty(x.size), np.empty(y.size)
+        _unscale(x, y, l, u, lb, ub, row, column, cost, self.sign, to_x, to_y)
+        return Point(to_x, to_y)
 
     def guess_from(self, point: Point) -> None:
         """A bound is held if its multiplier exceeds its distance."""
