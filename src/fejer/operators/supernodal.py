@@ -1,11 +1,16 @@
-"""Left-looking supernodal LDL' of a quasi-definite matrix whose diagonal changes often."""
+"""Left-looking supernodal LDL' of a quasi-definite matrix whose diagonal changes often.
+
+Most pivots of a KKT matrix are leaves, for which a supernode's bookkeeping would cost more than the
+arithmetic. Their panels keep the matrix's own entries, not divided by the pivot, and their updates
+go to places that are worked out once.
+"""
 
 import math
 
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.core.jit import inlined, kernel, signed, unsigned
+from fejer.core.jit import inlined, kernel, signed, strict_kernel, unsigned
 from fejer.core.limits import MEMORY
 from fejer.operators.blas import address, subtract_product
 from fejer.operators.compressed import Columns
@@ -25,18 +30,24 @@ class SupernodalLDL:
         self.work = 0.5 * float(np.square(count, dtype=float).sum())
         MEMORY.check(8 * self.entries, "the sparse factorization")
         n = order.size
-        self._slots, self._values = _lower_triangle(matrix, self.pattern)
-        self._panels, self._pivots = np.empty(self.entries), np.empty(n)
+        self._panels, self._pivots = np.zeros(self.entries), np.empty(n)
+        leaves = self.pattern.leaves
+        lengths, pairs = count[:leaves], np.zeros(leaves + 1, np.int64)
+        np.cumsum(lengths * (lengths + 1) // 2, out=pairs[1:])
+        self._targets = np.empty(pairs[-1], np.uint32 if self.entries < 2**32 else np.uint64)
+        self._slots, self._values = _scatter(
+            matrix, self.pattern, self._panels, pairs, self._targets
+        )
         self._integers = np.empty((4, n + 7), np.int32)
         self._reals = np.empty(n + WIDEST * (int(count.max(initial=0)) + 3 * WIDEST) + 2)
 
     def factor(self, diagonal: Array) -> int:
         """Returns how many pivots lacked the sign of their diagonal entry, and were given it."""
-        self._panels.fill(0.0)
+        self._panels[self.pattern.offset[self.pattern.leaves] :].fill(0.0)
         self._panels[self._slots] = self._values
-        return _factor(
-            self.pattern, diagonal, self._panels, self._pivots, self._integers, self._reals
-        )
+        factors = self._panels, self._pivots
+        _factor_leaves(self.pattern, diagonal, *factors, self._targets, self._reals)
+        return _factor(self.pattern, diagonal, *factors, self._integers, self._reals)
 
     def solve(self, rhs: Array) -> Array:
         solution = np.empty(rhs.size)
@@ -45,26 +56,56 @@ class SupernodalLDL:
 
 
 @kernel
-def _lower_triangle(matrix: Columns, pattern: Pattern) -> tuple[Array, Array]:
-    """The entries below the diagonal, and where each lies in the panels."""
-    order, first, top, bottom, offset, rows, _ = pattern
+def _scatter(
+    matrix: Columns, pattern: Pattern, L: Array, pairs: Array, targets: Array
+) -> tuple[Array, Array]:
+    """The places in L of the entries below the diagonal, and their values; a leaf's go straight in.
+
+    `targets` gets the place that each pair of a leaf's entries updates, from pairs[leaf] on.
+    """
+    order, first, top, bottom, offset, rows, _, leaves = pattern
     slots, values = np.empty(matrix.row.size // 2, np.int64), np.empty(matrix.row.size // 2)
     local, place = np.empty(order.size, np.int64), np.empty(order.size, np.int64)
     for k in range(order.size):
-        place[order[k]] = k
+        place[order[k]], local[k] = k, 0
     size = 0
-    for s in range(bottom.size):
+    for s in range(leaves, bottom.size):
         height = signed(bottom[s] - top[s])
         for r in range(height):
             local[rows[top[s] + r]] = r
         for j in range(signed(first[s]), signed(first[s + 1])):
+            column = offset[s] + (j - first[s]) * height
             for p in range(matrix.start[order[j]], matrix.start[order[j] + 1]):
                 i = place[matrix.row[p]]
                 if i > j:
-                    slots[size] = offset[s] + (j - first[s]) * height + local[i]
-                    values[size] = matrix.value[p]
+                    slots[size], values[size] = column + local[i], matrix.value[p]
                     size += 1
+                elif i < leaves:
+                    local[i] += 1  # a leaf is no row here, so this counts its entries
+                    L[offset[i] + local[i]] = matrix.value[p]
+                    for r in range(top[i] + local[i], bottom[i]):
+                        targets[pairs[i]] = column + local[rows[r]]
+                        pairs[i] += 1
     return slots[:size], values[:size]
+
+
+@strict_kernel
+def _factor_leaves(
+    pattern: Pattern, diagonal: Array, L: Array, D: Array, targets: Array, cancelled: Array
+) -> None:
+    """A leaf's panel lies at the same places in L as its rows do in `rows`."""
+    for k in range(D.size):
+        cancelled[k] = 0.0
+    pair, one = unsigned(0), unsigned(1)
+    for s in range(pattern.leaves):
+        D[s] = diagonal[pattern.order[s]]
+        reciprocal, end = 1 / D[s], unsigned(pattern.bottom[s])
+        for c in range(pattern.top[s] + one, end):
+            scale = L[c] * reciprocal
+            cancelled[pattern.rows[c]] += abs(scale * L[c])
+            for r in range(c, end):
+                L[targets[pair]] -= scale * L[r]
+                pair += one
 
 
 @inlined
@@ -89,9 +130,9 @@ def _factor(
     cancelled, scaled = reals[:n], reals[n : n + WIDEST * WIDEST]
     product, blas_integers, blas_reals = reals[n + WIDEST * WIDEST :], local[n:], reals[-2:]
     for k in range(n):
-        waiting[k], cancelled[k] = -1, 0.0
+        waiting[k] = -1
     repaired = 0
-    for s in range(pattern.bottom.size):
+    for s in range(pattern.leaves, pattern.bottom.size):
         column, width, top, height, panel = _extent(pattern, s)
         for r in range(height):
             local[rows[unsigned(top + r)]] = r
@@ -169,11 +210,15 @@ def _factor(
 
 @kernel
 def _solve(pattern: Pattern, L: Array, D: Array, rhs: Array, solution: Array, reals: Array) -> None:
-    rows, n = pattern.rows, D.size
+    rows, leaves, n, one = pattern.rows, pattern.leaves, D.size, unsigned(1)
     x, dense = reals[:n], reals[n:]
     for k in range(n):
         x[k] = rhs[pattern.order[k]]
-    for s in range(pattern.bottom.size):
+    for s in range(leaves):
+        known = x[s] / D[s]
+        for r in range(pattern.top[s] + one, unsigned(pattern.bottom[s])):
+            x[rows[r]] -= known * L[r]
+    for s in range(leaves, pattern.bottom.size):
         column, width, top, height, panel = _extent(pattern, s)
         if width < 4:
             for j in range(width):
@@ -189,9 +234,9 @@ def _solve(pattern: Pattern, L: Array, D: Array, rhs: Array, solution: Array, re
             )
         for r in range(height):
             x[rows[unsigned(top + r)]] = dense[r]
-    for k in range(n):
+    for k in range(leaves, n):
         x[k] /= D[k]
-    for s in range(pattern.bottom.size - 1, -1, -1):
+    for s in range(pattern.bottom.size - 1, leaves - 1, -1):
         column, width, top, height, panel = _extent(pattern, s)
         for r in range(height if width >= 4 else 0):
             dense[r] = x[rows[unsigned(top + r)]]
@@ -205,5 +250,10 @@ def _solve(pattern: Pattern, L: Array, D: Array, rhs: Array, solution: Array, re
                     total -= L[unsigned(panel + j * height + r)] * dense[unsigned(r)]
                 dense[unsigned(j)] = total
             x[unsigned(column + j)] = total
+    for s in range(leaves):
+        total = x[s]
+        for r in range(pattern.top[s] + one, unsigned(pattern.bottom[s])):
+            total -= L[r] * x[rows[r]]
+        x[s] = total / D[s]
     for k in range(n):
         solution[pattern.order[k]] = x[k]

@@ -9,12 +9,13 @@ and a multiplier z > 0:
 Newton's equations lose t and z by elimination, and leave the KKT matrix plus a diagonal.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.core.jit import kernel
+from fejer.core.jit import kernel, strict_kernel
 from fejer.qp.program import Program
 
 
@@ -31,7 +32,29 @@ class Linearised(NamedTuple):
     residual: Array  # of the equations for w
     slack_residual: Array
     theta: Array  # z / t
-    stiffness: Array  # θ summed over the sides of each entry of w
+    over_z: Array  # 1 / z
+    compliance: Array  # 1 / Σθ for a row with sides, and 1 for the rest of w
+    shift: Array  # the diagonal to add to the KKT matrix
+
+
+class Direction(NamedTuple):
+    """A Newton step that changes t·z by `centring`."""
+
+    centring: Array
+    push: Array  # what the eliminated sides add to the equations for w
+    dt: Array
+    dz: Array
+
+
+def blank_equations(barrier: Barrier) -> Linearised:
+    residual, compliance, shift = np.empty((3, barrier.target.size))
+    slack_residual, theta, over_z = np.empty((3, barrier.where.size))
+    return Linearised(residual, slack_residual, theta, over_z, compliance, shift)
+
+
+def blank_direction(barrier: Barrier) -> Direction:
+    centring, dt, dz = np.empty((3, barrier.where.size))
+    return Direction(centring, np.empty(barrier.target.size), dt, dz)
 
 
 def barrier_of(program: Program) -> Barrier:
@@ -50,89 +73,101 @@ def barrier_of(program: Program) -> Barrier:
 
 @kernel
 def linearise(
-    barrier: Barrier, w: Array, t: Array, z: Array, product: Array, rho: float, delta: float
-) -> tuple[Linearised, Array, float, float]:
-    """The equations at (w, t, z), the diagonal to add, and the largest dual and primal residuals.
+    barrier: Barrier, w: Array, t: Array, z: Array, product: Array, rho: float, delta: float,
+    at: Linearised,
+) -> tuple[float, float, float]:  # fmt: skip
+    """Fills `at` for (w, t, z). Returns the largest dual and primal residuals, and μ.
 
     `product` is (Px + A'y, Ax). The proximal terms ρ and δ are centred here, at the current point.
     """
     n, target, equal, where, sign, bound = barrier
-    residual, stiffness, shift = np.zeros(w.size), np.zeros(w.size), np.empty(w.size)
-    slack_residual, theta = np.empty(t.size), np.empty(t.size)
-    dual = primal = 0.0
+    residual, slack_residual, theta, over_z, compliance, shift = at
+    for i in range(w.size):
+        residual[i] = shift[i] = 0.0
+    dual = primal = total = 0.0
+    for k in range(t.size):
+        theta[k] = z[k] / (t[k] if where[k] < n else t[k] + delta * z[k])
+        over_z[k], total = 1 / z[k], total + t[k] * z[k]
     for k in range(t.size):
         i = where[k]
         if i < n:
-            value, theta[k] = w[i], z[k] / t[k]
             residual[i] += sign[k] * z[k]
-        else:
-            value, theta[k] = product[i], z[k] / (t[k] + delta * z[k])
-        slack_residual[k] = sign[k] * (value - bound[k]) + t[k]
-        stiffness[i] += theta[k]
+        slack_residual[k] = sign[k] * ((w[i] if i < n else product[i]) - bound[k]) + t[k]
+        shift[i] += theta[k]
         primal = max(primal, abs(slack_residual[k]) - 1e-15 * t[k])  # a far bound rounds coarsely
     for i in range(w.size):
         if i < n:
-            residual[i], shift[i] = residual[i] + product[i] - target[i], stiffness[i] + rho
+            residual[i] = residual[i] + product[i] - target[i]
+            compliance[i], shift[i] = 1.0, shift[i] + rho
             dual = max(dual, abs(residual[i]))
         elif equal[i]:
-            residual[i], shift[i] = product[i] - target[i], -delta
+            residual[i], compliance[i], shift[i] = product[i] - target[i], 1.0, -delta
             primal = max(primal, abs(residual[i]))
         else:
-            shift[i] = -1 / stiffness[i]
-    return Linearised(residual, slack_residual, theta, stiffness), shift, dual, primal
+            compliance[i] = 1 / shift[i]
+            shift[i] = -compliance[i]
+    return dual, primal, total / max(t.size, 1)
 
 
 @kernel
-def right_side(
-    barrier: Barrier, at: Linearised, z: Array, centring: Array, share: float
-) -> tuple[Array, Array]:
-    """For a step that changes t·z by `centring` and removes this share of the residuals."""
-    push, rhs = np.zeros(at.residual.size), np.empty(at.residual.size)
-    for k in range(z.size):
-        wanted = share * at.slack_residual[k] + centring[k] / z[k]
+def right_side(barrier: Barrier, at: Linearised, share: float, step: Direction, rhs: Array) -> None:
+    """Fills `rhs` and `step.push`, for a step that removes this share of the residuals."""
+    centring, push, _, _ = step
+    for i in range(push.size):
+        push[i] = 0.0
+    for k in range(centring.size):
+        wanted = share * at.slack_residual[k] + centring[k] * at.over_z[k]
         push[barrier.where[k]] += barrier.sign[k] * at.theta[k] * wanted
     for i in range(rhs.size):
-        direct = i < barrier.n or barrier.equal[i]
-        rhs[i] = -share * at.residual[i] - (push[i] if direct else push[i] / at.stiffness[i])
-    return rhs, push
+        rhs[i] = -share * at.residual[i] - push[i] * at.compliance[i]
 
 
-@kernel
+@strict_kernel
 def side_steps(
-    barrier: Barrier,
-    at: Linearised,
-    t: Array,
-    z: Array,
-    centring: Array,
-    share: float,
-    push: Array,
-    dw: Array,
-) -> tuple[Array, Array, float, float]:
-    """dt and dz that go with dw, and the step lengths at which t and z first reach zero."""
-    dt, dz = np.empty(t.size), np.empty(t.size)
-    fastest_t = fastest_z = 0.0
+    barrier: Barrier, at: Linearised, t: Array, z: Array, share: float, dw: Array, step: Direction
+) -> tuple[float, float]:
+    """Fills the dt and dz that go with dw. Returns the lengths at which t and z first reach 0."""
+    centring, push, dt, dz = step
     for k in range(t.size):
         i = barrier.where[k]
         # A·dx comes from dy: computed directly, its rounding would be multiplied by a huge θ.
-        move = dw[i] if i < barrier.n else (dw[i] - push[i]) / at.stiffness[i]
-        wanted = share * at.slack_residual[k] + centring[k] / z[k]
-        dz[k] = at.theta[k] * (barrier.sign[k] * move + wanted)
-        dt[k] = (centring[k] - t[k] * dz[k]) / z[k]
-        fastest_t, fastest_z = max(fastest_t, -dt[k] / t[k]), max(fastest_z, -dz[k] / z[k])
-    return dt, dz, 1 / fastest_t, 1 / fastest_z
+        dz[k] = dw[i] if i < barrier.n else (dw[i] - push[i]) * at.compliance[i]
+    for k in range(t.size):
+        wanted = share * at.slack_residual[k] + centring[k] * at.over_z[k]
+        dz[k] = at.theta[k] * (barrier.sign[k] * dz[k] + wanted)
+        dt[k] = (centring[k] - t[k] * dz[k]) * at.over_z[k]
+    t_room = z_room = math.inf
+    for k in range(t.size):
+        if -dt[k] * t_room > t[k]:
+            t_room = -t[k] / dt[k]
+        if -dz[k] * z_room > z[k]:
+            z_room = -z[k] / dz[k]
+    return t_room, z_room
+
+
+@kernel
+def centre(t: Array, z: Array, mu: float, ap: float, ad: float, step: Direction) -> float:
+    """Turn the centring of a predictor with these lengths into Mehrotra's. Returns his σ."""
+    centring, _, dt, dz = step
+    reached = 0.0
+    for k in range(t.size):
+        reached += (t[k] + ap * dt[k]) * (z[k] + ad * dz[k])
+    sigma = min(reached / (t.size * mu), 1.0) ** 3
+    trust = min(3 * math.sqrt(ap * ad), 1.0)  # a short predictor says little of curvature
+    for k in range(t.size):
+        centring[k] += sigma * mu - trust * dt[k] * dz[k]
+    return sigma
 
 
 @kernel
 def recentre(
-    t: Array, z: Array, dt: Array, dz: Array, ap: float, ad: float, goal: float, centring: Array
-) -> Array:
-    """`centring`, plus a pull on each t·z that these steps would take far from `goal`."""
-    pulled = np.empty(t.size)
+    t: Array, z: Array, step: Direction, ap: float, ad: float, goal: float, pulled: Array
+) -> None:
+    """Fills `pulled`: the centring, plus a pull on each t·z that would land far from `goal`."""
     for k in range(t.size):
-        product = (t[k] + ap * dt[k]) * (z[k] + ad * dz[k])
+        product = (t[k] + ap * step.dt[k]) * (z[k] + ad * step.dz[k])
         pull = min(max(product, 0.1 * goal), 10 * goal) - product
-        pulled[k] = centring[k] + max(pull, -10 * goal)
-    return pulled
+        pulled[k] = step.centring[k] + max(pull, -10 * goal)
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.core.jit import kernel
+from fejer.core.jit import kernel, strict_kernel
 from fejer.operators.compressed import Columns, transpose
 from fejer.operators.ordering import fill_reducing_order
 from fejer.operators.supernodal import SupernodalLDL
@@ -110,7 +110,7 @@ def _assemble(P: Columns, A: Columns, At: Columns) -> Columns:
     return Columns(start, row, value)
 
 
-@kernel
+@strict_kernel
 def _residual(
     matrix: Columns, n: int, shift: Array, w: Array, rhs: Array, residual: Array
 ) -> tuple[float, float]:

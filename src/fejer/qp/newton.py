@@ -9,9 +9,12 @@ from fejer.core.arrays import Array
 from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
 from fejer.qp.barrier import (
-    Linearised,
+    Direction,
     barrier_of,
+    blank_direction,
+    blank_equations,
     block_norms,
+    centre,
     linearise,
     move,
     recentre,
@@ -26,16 +29,14 @@ _TO_BOUNDARY = 0.995
 _SHORT, _SHORT_RUN = 0.3, 3  # a step length, and how many such steps in a row call for action
 _SOLVE_ACCURACY = 1e-3  # relative to the residual that the step is to remove
 _ROUNDING = 1e-13
+_LEAST_MU = 1e-200  # from here on steps only head for an underflow
 _QUICK_WORK = 1e8  # a factorization short enough to take several between two checks
 
 
-class _Direction(NamedTuple):
-    centring: Array
+class _Step(NamedTuple):
+    sides: Direction
     rhs: Array
-    push: Array
     dw: Array
-    dt: Array
-    dz: Array
     primal_room: float
     dual_room: float
 
@@ -63,6 +64,8 @@ class NewtonIteration(Iteration):
         size, sides = self.barrier.target.size, self.barrier.where.size
         self.v = np.zeros(size + 2 * sides)
         self.w, self.t, self.z = self.v[:size], self.v[size : size + sides], self.v[size + sides :]
+        self.at = blank_equations(self.barrier)
+        self.directions = blank_direction(self.barrier), blank_direction(self.barrier)
         self.weights = first_weights()
         self.started, self.idle, self.short_steps = False, 0, 0
         self.first = np.zeros(3)  # the dual residual, the primal one and μ, at the start
@@ -72,29 +75,29 @@ class NewtonIteration(Iteration):
         self.correctors = min(int(math.log2(2 + ldl.work / (8 * ldl.entries))), 5)
 
     def advance(self, steps: int) -> None:
-        with np.errstate(all="ignore"):  # the loop reports an overflow
-            if not self.started:
-                self.v[:] = np.concatenate(starting_point(self.barrier, self.kkt))
-                self.started = True
-            for _ in range(steps):
-                self._step()
+        if not self.started:
+            self.v[:] = np.concatenate(starting_point(self.barrier, self.kkt))
+            self.started = True
+        for _ in range(steps):
+            self._step()
 
     def _step(self) -> None:
         w, t, z, kkt = self.w, self.t, self.z, self.kkt
-        at, shift, dual, primal = linearise(self.barrier, w, t, z, kkt.times(w), *self.weights)
-        kkt.factor(shift)
-        products = t * z
-        mu = products.sum() / max(t.size, 1)
-        self._note_progress(np.array([dual, primal, mu]))
+        rho, delta = self.weights.tolist()
+        dual, primal, mu = linearise(self.barrier, w, t, z, kkt.times(w), rho, delta, self.at)
+        if t.size and mu < _LEAST_MU:
+            self.idle = self.patience
+            return
+        kkt.factor(self.at.shift)
+        self._note_progress(dual, primal, mu)
 
-        step, share = self._direction(at, -products, 1.0), 1.0
+        sides, share = self.directions[0], 1.0
+        np.multiply(-t, z, sides.centring)
+        step = self._solved(sides, share)
         if t.size:
-            ap, ad = step.lengths
-            sigma = min((t + ap * step.dt) @ (z + ad * step.dz) / (t.size * mu), 1.0) ** 3
+            sigma = centre(t, z, mu, *step.lengths, sides)
             share = 1 - sigma if self.cautious else 1.0
-            trust = min(3 * math.sqrt(ap * ad), 1.0)  # a short predictor says little of curvature
-            step = self._direction(at, sigma * mu - products - trust * step.dt * step.dz, share)
-            step = self._recentred(at, step, sigma * mu, share)
+            step = self._recentred(self._solved(sides, share), sigma * mu, share)
 
         x_size, y_size = block_norms(w, kkt.n)
         rounding = _ROUNDING * (1 + y_size), _ROUNDING * (1 + x_size)
@@ -106,10 +109,10 @@ class NewtonIteration(Iteration):
         )
         if reweigh(self.weights, errors, block_norms(dw, kkt.n), harmless):
             if dw is not step.dw:
-                step = self._completed(at, step.centring, share, step.rhs, step.push, dw)
+                step = self._completed(step.sides, share, step.rhs, dw)
             self._move(step)
 
-    def _move(self, step: _Direction) -> None:
+    def _move(self, step: _Step) -> None:
         w, t, z = self.w, self.t, self.z
         ap, ad = min(_TO_BOUNDARY * step.primal_room, 1.0), min(_TO_BOUNDARY * step.dual_room, 1.0)
         if self.short_steps < _SHORT_RUN:
@@ -118,43 +121,44 @@ class NewtonIteration(Iteration):
                 z += 3 * math.sqrt(z @ z / z.size)
                 t += np.median(t)
                 self.least_merits[:] = math.inf
-        move(self.barrier, w, t, z, step.dw, step.dt, step.dz, ap, ad)
+        move(self.barrier, w, t, z, step.dw, step.sides.dt, step.sides.dz, ap, ad)
 
-    def _direction(self, at: Linearised, centring: Array, share: float) -> _Direction:
-        rhs, push = right_side(self.barrier, at, self.z, centring, share)
-        return self._completed(at, centring, share, rhs, push, self.kkt.solve(rhs))
+    def _solved(self, sides: Direction, share: float) -> _Step:
+        """The step for the centring in `sides`, which gets the rest of it."""
+        rhs = np.empty(self.w.size)
+        right_side(self.barrier, self.at, share, sides, rhs)
+        return self._completed(sides, share, rhs, self.kkt.solve(rhs))
 
-    def _completed(
-        self, at: Linearised, centring: Array, share: float, rhs: Array, push: Array, dw: Array
-    ) -> _Direction:
-        sides = side_steps(self.barrier, at, self.t, self.z, centring, share, push, dw)
-        return _Direction(centring, rhs, push, dw, *sides)
+    def _completed(self, sides: Direction, share: float, rhs: Array, dw: Array) -> _Step:
+        rooms = side_steps(self.barrier, self.at, self.t, self.z, share, dw, sides)
+        return _Step(sides, rhs, dw, *rooms)
 
-    def _recentred(self, at: Linearised, step: _Direction, goal: float, share: float) -> _Direction:
+    def _recentred(self, step: _Step, goal: float, share: float) -> _Step:
         """Gondzio's correctors, for as long as they lengthen the step."""
+        spare = self.directions[1]
         for _ in range(self.correctors):
             ap, ad = step.lengths
             if min(ap, ad) > 0.9:
                 break
             longer = min(1.3 * ap + 0.2, 1.0), min(1.3 * ad + 0.2, 1.0)
-            centring = recentre(self.t, self.z, step.dt, step.dz, *longer, goal, step.centring)
-            other = self._direction(at, centring, share)
+            recentre(self.t, self.z, step.sides, *longer, goal, spare.centring)
+            other = self._solved(spare, share)
             gain = sum(other.lengths) - ap - ad
             if gain > 0:
-                step = other
+                step, spare = other, step.sides
             if not gain > 0.05:
                 break
         return step
 
-    def _note_progress(self, measures: Array) -> None:
+    def _note_progress(self, *measures: float) -> None:
         """Early on the relative residuals stand still, while the absolute ones fall."""
-        if not self.first.any():
-            self.first = np.maximum(measures, 1e-3 * measures.max())
-        shares = measures / self.first
-        merits = np.maximum((shares[1], shares.max()), _ROUNDING)
-        fallen = merits < 0.9 * self.least_merits
-        self.least_merits[fallen] = merits[fallen]
-        self.idle = 0 if fallen.any() else self.idle + 1
+        if not any(self.first.tolist()):
+            self.first = np.maximum(measures, 1e-3 * max(measures))
+        shares = (measures / self.first).tolist()
+        self.idle += 1
+        for k, share in enumerate((shares[1], max(shares))):
+            if (merit := max(share, _ROUNDING)) < 0.9 * self.least_merits[k]:
+                self.least_merits[k], self.idle = merit, 0
 
     def observe(self, assessment: Assessment) -> None:
         error = assessment.error
@@ -163,7 +167,7 @@ class NewtonIteration(Iteration):
         self.exhausted = self.idle >= self.idle_limit
         # A step gains little over two digits, so a check before then would be wasted.
         skip = self.t.size and self.kkt.work < _QUICK_WORK and self.tol < error < math.inf
-        self.stride = min(max(int(math.log10(error / self.tol) / 2), 1), 3) if skip else 1
+        self.stride = int(min(max(math.log10(error / self.tol) / 2, 1), 3)) if skip else 1
 
     def candidate(self) -> Point:
         return Point(self.w[: self.kkt.n], self.w[self.kkt.n :])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.qp.barrier import Barrier, linearise
+from fejer.qp.barrier import Barrier, blank_equations, linearise
 from fejer.qp.kkt import KKT
 
 _PROXIMAL = 1e-6
@@ -21,14 +21,14 @@ def starting_point(barrier: Barrier, kkt: KKT) -> tuple[Array, Array, Array]:
     sizes = np.sort(sizes[sizes > _LEAST])
     far = _FAR * (sizes[sizes.size // 2] if sizes.size else 1.0)
     weight = 1 / (1 + (np.maximum(sign * bound, 0) / far) ** 2)
-    at, shift, *_ = linearise(barrier, w, np.ones(where.size), weight, w, _PROXIMAL, _PROXIMAL)
-    kkt.factor(shift)
+    at = blank_equations(barrier)
+    linearise(barrier, w, np.ones(where.size), weight, w, _PROXIMAL, _PROXIMAL, at)
+    kkt.factor(at.shift)
 
     def values(w: Array) -> Array:
         return np.concatenate([w[:n], kkt.times(w)[n:]])[where]
 
-    pull = np.bincount(where, weight * bound, w.size)
-    np.divide(pull[n:], at.stiffness[n:], out=pull[n:], where=~equal[n:])
+    pull = np.bincount(where, weight * bound, w.size) * at.compliance
     if kkt.program.P.row.size:
         w = kkt.solve(target + pull)
         t = sign * (bound - values(w))

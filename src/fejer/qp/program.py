@@ -3,9 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from fejer.core.arrays import Array
 from fejer.core.problem import Point
 from fejer.operators.compressed import Columns
+
+# Data near the largest float overflows on the way. The status says so, and needs no warning.
+quietly = np.errstate(all="ignore")
 
 
 class Program(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from fejer.core.arrays import Array
 from fejer.core.jit import kernel
 from fejer.operators.compressed import Columns
-from fejer.qp.program import Program
+from fejer.qp.program import Program, quietly
 
 _SWEEPS = 6
 _MOST = 1e8  # a column of next to nothing must not get a cost that dwarfs all others
@@ -21,12 +21,12 @@ class Scaling(NamedTuple):
     column: Array
     cost: float
 
+    @quietly
     def apply(self, program: Program) -> Program:
         P, q, A, l, u, lb, ub = program
         row, column, cost = self
         P, A = _scaled(P, cost * column, column), _scaled(A, row, column)
-        with np.errstate(all="ignore"):  # the loop reports an overflow
-            return Program(P, cost * column * q, A, row * l, row * u, lb / column, ub / column)
+        return Program(P, cost * column * q, A, row * l, row * u, lb / column, ub / column)
 
 
 def equilibrate(program: Program, start: Scaling) -> Scaling:

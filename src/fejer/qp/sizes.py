@@ -108,7 +108,8 @@ def _significant(matrix: Columns, row_largest: Array) -> Array:
 @inlined
 def _weighted(estimate: float, excess: float) -> tuple[float, float]:
     """A term of a mean, and its weight. An entry far too small to matter in its row says little."""
-    weight = 1 / (1 + (excess / _NEGLIGIBLE) ** 2) if -math.inf < excess < 0 else 1.0
+    shortfall = 0.5 * (abs(excess) - excess) if abs(excess) < math.inf else 0.0  # with no branch
+    weight = 1 / (1 + (shortfall / _NEGLIGIBLE) ** 2)
     return (weight * estimate, weight) if abs(estimate) < math.inf else (0.0, 0.0)
 
 

@@ -9,7 +9,7 @@ from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
 from fejer.core.wrapper import Wrapper
 from fejer.qp.presolve import Presolved
-from fejer.qp.program import Program
+from fejer.qp.program import Program, quietly
 from fejer.qp.scaling import Scaling, equilibrate
 from fejer.qp.sizes import Sizes
 
@@ -26,21 +26,24 @@ class Reduced:
         self._dual_factor = float(self.program.q.any() or self.program.P.row.size > 0)
         self._sign = sign
 
+    @quietly
     def inward(self, point: Point) -> Point:
         row, column, cost = self.scaling
         x, y = point.x[self.presolved.columns], point.dual[self.presolved.rows]
         return Point(x / column, y * cost / row)
 
+    @quietly
     def outward(self, x: Array, y: Array) -> Point:
         row, column, cost = self.scaling
-        with np.errstate(all="ignore"):  # the loop reports an overflow
-            x, y = self.presolved.restore(x * column, y * row * (self._dual_factor / cost))
+        x, y = self.presolved.restore(x * column, y * row * (self._dual_factor / cost))
         return Point(x, self._sign * y)
 
+    @quietly
     def conflict(self, y: Array) -> Array:
         x = np.zeros(self.program.q.size)
         return self.presolved.restore(x, y * self.scaling.row, objective=0.0)[1]
 
+    @quietly
     def ray(self, direction: Array) -> Array:
         ray = np.zeros(self.presolved.original.q.size)
         ray[self.presolved.columns] = direction * self.scaling.column
@@ -58,6 +61,7 @@ class Stage(Wrapper):
         self.steps, self.budget = 0, math.inf
         self.errors: list[tuple[int, float]] = []  # the least error so far, at each check
 
+    @quietly
     def advance(self, steps: int) -> None:
         self.inner.advance(steps)
         self.steps += steps
@@ -65,6 +69,7 @@ class Stage(Wrapper):
     def candidate(self) -> Point:
         return self.reduced.outward(*self.inner.candidate())
 
+    @quietly
     def observe(self, assessment: Assessment) -> None:
         super().observe(assessment)
         least = self.errors[-1][1] if self.errors else math.inf

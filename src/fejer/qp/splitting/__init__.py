@@ -6,9 +6,10 @@ Each kernel is imported only when it is used, since loading one takes longer tha
 from fejer.core.iteration import Iteration, Method
 from fejer.core.problem import Point
 from fejer.methods import BalancedALM, CustomizedADMM, CustomizedPPA
-from fejer.qp.program import Program
+from fejer.qp.program import Program, quietly
 
 
+@quietly
 def splitting_iteration(program: Program, method: Method, start: Point | None) -> Iteration:
     """`method` at work on `program`. Its candidates have Px + q + A'y + z = 0 in the limit."""
     match method:  # a subclass may have changed the formulas, so it gets no kernel

@@ -16,7 +16,7 @@ from fejer.core.problem import Assessment, Point
 from fejer.core.restarts import Restarted
 from fejer.methods import CustomizedADMM
 from fejer.operators.compressed import transpose
-from fejer.qp.program import Program
+from fejer.qp.program import Program, quietly
 from fejer.qp.scaling import Scaling, equilibrate
 from fejer.qp.sizes import diagonal
 from fejer.qp.splitting.active import Guess, settle
@@ -48,6 +48,7 @@ class Workspace:
         mine, theirs = ((*p.P[:2], *p.A[:2]) for p in (self.program, program))
         return all(map(np.array_equal, mine, theirs))
 
+    @quietly
     def load(self, program: Program) -> None:
         """Take on the vectors of `program`."""
         (row, column, cost), old, scaled = self.scaling, self.program, self.scaled
@@ -71,6 +72,7 @@ class Workspace:
         _unscale(x, y, l, u, lb, ub, row, column, cost, self.sign, to_x, to_y)
         return Point(to_x, to_y)
 
+    @quietly
     def guess_from(self, point: Point) -> None:
         """A bound is held if its multiplier exceeds its distance."""
         (x, y), (P, q, A, l, u, lb, ub) = self.inward(point), self.scaled
@@ -84,10 +86,14 @@ class Workspace:
         """The active set from the guess; failing that, ADMM from `start`."""
         yield _ActiveSet(self, tol)
         try:
-            admm = FusedADMM(CustomizedADMM(), self.scaled, self.inward(start), self.system)
+            admm = self._admm(start)
         except InputError:  # rounding spoilt the factors; the methods that follow repair theirs
             return
         yield _Splitting(self, admm)
+
+    @quietly
+    def _admm(self, start: Point) -> FusedADMM:
+        return FusedADMM(CustomizedADMM(), self.scaled, self.inward(start), self.system)
 
 
 class _ActiveSet(Iteration):
@@ -116,17 +122,20 @@ class _Splitting(Iteration):
         newton = _FACTORIZATIONS_OF_NEWTON * workspace.steps_of_a_factorization
         self.budget = max(newton, _LEAST_BUDGET)
 
+    @quietly
     def advance(self, steps: int) -> None:
         self.inner.advance(steps)
 
     def candidate(self) -> Point:
         return self.workspace.outward(*self.inner.candidate())
 
+    @quietly
     def observe(self, assessment: Assessment) -> None:
         self.inner.observe(assessment)
         self.stride, self.exhausted = self.inner.stride, self.admm.steps >= self.budget
 
 
+@quietly
 def _scaling(program: Program) -> Scaling:
     """It must suit right-hand sides yet to come, so only the objective's own size enters."""
     curvature = diagonal(program.P)
