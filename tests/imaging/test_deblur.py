@@ -1,6 +1,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from imaging_support import assert_minimises, blocks, blur_matrix, total_variation
 from scipy import ndimage
 from skimage import data
@@ -9,7 +10,7 @@ from fejer import InputError
 from fejer.imaging import deblur
 from fejer.imaging.blur import blur_by
 from fejer.imaging.grid import Grid
-from fejer.imaging.spectrum import Spectrum
+from fejer.imaging.spectrum import Filter, Spectrum
 
 KERNELS = {
     "even": np.outer([1, 2, 1], [1, 3, 4, 3, 1]) / 48,
@@ -32,6 +33,22 @@ def test_matches_cvxpy(name, boundary, channels, isotropic, tol):
     assert_minimises(result, objective, u, result.image, tol)
 
 
+@pytest.mark.parametrize(("name", "boundary"), [("even", "reflect"), ("lopsided", "wrap")])
+def test_every_gap_on_the_way_is_true_on_a_plane_of_the_fast_transforms(name, boundary):
+    shape, kernel = (33, 36), KERNELS[name] / KERNELS[name].sum()
+    f, K = blocks(shape, noise=0.02), sp.csr_array(blur_matrix(kernel, shape, boundary))
+    u = cp.Variable((f.size, 1))
+    tv = total_variation(u, shape, wrap=boundary == "wrap")
+    objective = cp.sum_squares(K @ u - f.reshape(-1, 1)) / 2 + 0.002 * tv
+    least = cp.Problem(cp.Minimize(objective)).solve(cp.CLARABEL)
+    for steps in 1, 5, 20:
+        rough = deblur(f, kernel, 0.002, boundary=boundary, max_iter=steps)
+        assert 0 < 1 - least / rough.objective <= rough.residuals["gap"]
+    result = deblur(f, kernel, 0.002, boundary=boundary)
+    assert 1 - least / result.objective <= result.residuals["gap"]
+    assert_minimises(result, objective, u, result.image, 1e-4)
+
+
 def test_a_tight_tolerance():
     f = blocks((6, 7), noise=0.02)
     result, u = deblur(f, KERNELS["even"], 0.002, 1e-8), cp.Variable((f.size, 1))
@@ -52,7 +69,7 @@ def test_signals_and_volumes(shape):
 def test_the_diagonal_bound_on_a_mirrored_blur_holds(name):
     grid = Grid((7, 6))
     blur, K = blur_by(KERNELS[name], Spectrum(grid)), blur_matrix(KERNELS[name], (7, 6), "reflect")
-    bound = [blur.spectrum.filtered(unit, blur.power).ravel() for unit in np.eye(42)]
+    bound = [Filter(blur.spectrum, blur.power)(unit).ravel() for unit in np.eye(42)]
     assert np.linalg.eigvalsh(bound - K.T @ K).min() > -1e-10
 
 

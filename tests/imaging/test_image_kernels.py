@@ -11,6 +11,7 @@ from fejer.imaging import denoise, primal_dual
 from fejer.imaging.admm import ALPHA
 from fejer.imaging.deblurring import Deblurring
 from fejer.imaging.grid import Grid
+from fejer.imaging.model import Gap
 from fejer.imaging.restoration import Denoising, ImpulseDenoising
 from fejer.imaging.segmentation import ManyLabels
 from fejer.imaging.texture import CartoonTexture
@@ -80,6 +81,7 @@ def test_relaxed_customized_ppa(labels):
 def test_admm_for_deblurring():
     f, psf = centred((8, 9)), np.ones((3, 3)) / 9
     kernel = fused(Deblurring(Grid(f.shape), f, psf, 0.02))
+    kernel.warm_up = ()
     D = sp.vstack(differences(f.shape)).toarray()
     fit = functions.LeastSquares(blur_matrix(psf, f.shape, "reflect"), f.ravel())
     tv = functions.SeparableSum([functions.GroupNorm(0.02)], [(2, f.size)])
@@ -87,6 +89,19 @@ def test_admm_for_deblurring():
     method = methods.CustomizedADMM(beta=0.02 * kernel.sigma, alpha=ALPHA, acceleration="none")
     kernel.advance(STEPS)
     assert_same(kernel.candidate().x, plain(method, problem, None, STEPS).x[1])
+
+
+def test_the_warm_up_changes_the_penalty_and_not_the_point():
+    f = centred((8, 9))
+    model = Deblurring(Grid(f.shape), f, np.ones((3, 3)) / 9, 0.002)
+    warmed, fixed = fused(model), fused(model)
+    warmed.warm_up, fixed.warm_up = (STEPS,), ()
+    warmed.advance(STEPS)
+    fixed.advance(STEPS)
+    warmed.rebalance(Gap(0.0, {"gap": 1.0}, slack=0.9))
+    assert warmed.sigma >= 2 * fixed.sigma
+    assert_same(warmed.split.p, fixed.split.p)
+    assert_same(*((k.split.t - k.split.p) / k.sigma for k in (warmed, fixed)))
 
 
 def test_admm_for_a_blur_that_is_only_bounded():

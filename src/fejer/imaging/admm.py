@@ -11,13 +11,16 @@ from fejer.imaging import fields
 from fejer.imaging.blur import Blur
 from fejer.imaging.grid import Grid
 from fejer.imaging.model import Gap
-from fejer.imaging.pacing import Paced
+from fejer.imaging.pacing import Paced, aligned_zeros
+from fejer.imaging.spectrum import Filter
 
 if TYPE_CHECKING:
     from fejer.imaging.deblurring import Deblurring
     from fejer.imaging.restoration import Denoising
 
 ALPHA = 1.9
+_MOVE_RATIO = 0.65  # of σz's movement to p's, that the warm-up aims at
+_LARGEST_RAISE = 2.5
 
 
 class Split:
@@ -29,14 +32,20 @@ class Split:
 
     def __init__(self, grid: Grid, t: Array) -> None:
         self.grid, self.t = grid, t
-        self.q = 2 * grid.project(t) - t
+        self.q = aligned_zeros(t.size, t.dtype).reshape(t.shape)
+        self.step(np.zeros(grid.packed, t.dtype), 0.0, alpha=0.0)  # leaves t, and sets q
 
     @property
     def p(self) -> Array:
         return (self.t + self.q) / 2
 
-    def step(self, u: Array, sigma: float) -> None:
-        self.grid.each_row(fields.reflect, self.t, self.q, u, sigma, ALPHA)
+    def sample(self) -> Array:
+        """2p and 2σz, on a few dozen rows."""
+        t, q = (a[:, :, :: 1 + self.grid.rows // 64] for a in (self.t, self.q))
+        return np.array([t + q, t - q])
+
+    def step(self, u: Array, sigma: float, alpha: float = ALPHA) -> None:
+        self.grid.each_row(fields.reflect, self.t, self.q, u, sigma, alpha)
 
 
 class SpectralADMM(Paced):
@@ -44,9 +53,11 @@ class SpectralADMM(Paced):
 
     name = "CustomizedADMM"
     remembered = (*Paced.remembered, "sigma")
-    cost = 20
-    decay = 2.0
+    cost = 15
+    stride, decay = 60, 2.7
     growth = 1.8
+    first_penalty = 3.5  # in units of 1 / (‖∇‖ · the data's deviation)
+    warm_up: tuple[int, ...] = (8, 16, 32)  # the steps after which the penalty may rise
 
     def __init__(
         self, model: "Deblurring | Denoising", blur: Blur, start: Point | None, tol: float
@@ -57,7 +68,7 @@ class SpectralADMM(Paced):
         shapes = [grid.field, grid.packed] + ([] if blur.exact else [grid.packed])  # t, u and y
         super().__init__(shapes, tol, single)
         self.model, self.blur, self.f = model, blur, model.normalised_data(np.float64)
-        self.sigma = 13 / (grid.norm * float(self.f.std()))
+        self.sigma = self.first_penalty / (grid.norm * float(self.f.std()))
         t, u, *multipliers = self.parts()
         u[...] = self.f if start is None else model.normalised(start.x)
         if start is not None:
@@ -77,18 +88,47 @@ class SpectralADMM(Paced):
         t, self.u, *_ = self.parts()
         self.predictor, self.split = self.u, Split(self.model.grid, t)
         self.target = self.blurred_back.astype(self.v.dtype, copy=False)
-        stiffness = self.model.unit_weight * self.sigma * self.blur.spectrum.laplacian
-        self.inverse = (1 / (self.rho * self.blur.power + stiffness)).astype(self.v.dtype)
+        self.right = aligned_zeros(self.u.size, self.v.dtype).reshape(self.u.shape)
+        self._invert()
+
+    def _invert(self) -> None:
+        spectrum = self.blur.spectrum
+        eigenvalues = spectrum.laplacian * (self.model.unit_weight * self.sigma / self.rho)
+        eigenvalues += self.blur.power
+        self.inverse = Filter(spectrum, np.divide(1 / self.rho, eigenvalues, out=eigenvalues))
 
     def advance(self, steps: int) -> None:
+        end = self.steps + steps
+        for mark in self.warm_up:
+            if self.steps < mark <= end:
+                before = self.split.sample()
+                self._take(mark - self.steps)
+                self._raise_penalty(self.split.sample() - before)
+        self._take(end - self.steps)
+
+    def _raise_penalty(self, moves: Array) -> None:
+        """A small penalty finds the edges fast, and a large one flattens what is between them."""
+        dual_move, primal_move = (float(np.linalg.norm(move)) for move in moves)
+        wanted = _MOVE_RATIO * dual_move
+        if wanted > primal_move:
+            self._scale_penalty(wanted / max(primal_move, wanted / _LARGEST_RAISE))
+
+    def _take(self, steps: int) -> None:
         for _ in range(steps):
             self.predictor = self._linear_step()
             self.split.step(self.predictor, self.sigma)
         self.steps += steps
 
+    def _scale_penalty(self, factor: float) -> None:
+        self.split.step(self.u, 0.0, alpha=1 - factor)  # t ← p + factor (t − p)
+        self.sigma *= factor
+        self._invert()
+
     def _linear_step(self) -> Array:
-        right = self.model.grid.divergence(self.split.q, self.model.unit_weight, plus=self.target)
-        return self.blur.spectrum.filtered(right, self.inverse, overwrite=True)
+        right = self.model.grid.divergence(
+            self.split.q, self.model.unit_weight, self.target, self.right
+        )
+        return self.inverse(right, overwrite=True)
 
     def forecast(self, assessment: Gap) -> float:
         if assessment.looseness == 1:
@@ -96,11 +136,7 @@ class SpectralADMM(Paced):
         return 1.7 * assessment.slack + assessment.rest / 10
 
     def rebalance(self, assessment: Gap) -> None:
-        factor = assessment.dual_step_factor()
-        t, p = self.split.t, self.split.p
-        t[...] = p + factor * (t - p)
-        self.sigma *= factor
-        self.prepare()
+        self._scale_penalty(assessment.dual_step_factor())
 
     def candidate(self) -> Point:
         return self.model.point(self.model.denormalised(self.predictor), self.split.p)
@@ -114,6 +150,8 @@ class ProximalSpectralADMM(SpectralADMM):
     """
 
     cost = 60
+    stride, decay = 40, 2.0
+    first_penalty, warm_up = 13.0, ()  # ρ follows σ, and a warm-up gains nothing
 
     @property
     def rho(self) -> float:
@@ -124,7 +162,7 @@ class ProximalSpectralADMM(SpectralADMM):
         toward = (blur.apply(u) - self.f.astype(u.dtype) - y) * (self.rho / (1 + self.rho))
         pull = grid.gradient(u, self.sigma, add_to=self.split.q.copy())
         right = grid.divergence(pull, self.model.unit_weight, plus=-blur.adjoint(y + 2 * toward))
-        change = blur.spectrum.filtered(right, self.inverse, overwrite=True)
+        change = self.inverse(right, overwrite=True)
         predictor = u + change
         y += ALPHA * toward
         u += ALPHA * change

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.imaging.spectrum import Spectrum
+from fejer.imaging.spectrum import Filter, Spectrum
 from fejer.operators.grids import Convolution
 
 
@@ -18,14 +18,12 @@ class DiagonalBlur:
     def __init__(self, kernel: Array, spectrum: Spectrum) -> None:
         self.spectrum = spectrum
         response = _response(kernel, spectrum.angles)
-        self.response = response if spectrum.grid.wraps else response.real.copy()
-        self.power = np.abs(self.response) ** 2
-
-    def apply(self, u: Array) -> Array:
-        return self.spectrum.filtered(u, self.response)
-
-    def adjoint(self, y: Array) -> Array:
-        return self.spectrum.filtered(y, self.response.conj())
+        if _is_even(kernel):
+            self.apply = self.adjoint = Filter(spectrum, spectrum.arranged(response.real.copy()))
+        else:
+            response = spectrum.arranged(response)
+            self.apply, self.adjoint = Filter(spectrum, response), Filter(spectrum, response.conj())
+        self.power = np.abs(self.apply.response) ** 2
 
 
 class MirroredBlur:
@@ -41,7 +39,8 @@ class MirroredBlur:
         self.spectrum, self.grid = spectrum, spectrum.grid
         images = _mirror_images(kernel)
         powers = [np.abs(_response(image, spectrum.angles)) ** 2 for image in images]
-        self.power = np.sum(powers, axis=0) / sum(_alike(image, kernel) for image in images)
+        copies = sum(_alike(image, kernel) for image in images)
+        self.power = spectrum.arranged(np.sum(powers, axis=0) / copies)
         self.operator = Convolution(kernel, self.grid.extent)
 
     def apply(self, u: Array) -> Array:
@@ -60,7 +59,7 @@ Blur = DiagonalBlur | MirroredBlur
 def blur_by(kernel: Array, spectrum: Spectrum) -> Blur:
     """Convolution with a kernel whose centre is at index size // 2 on each axis."""
     kernel = np.pad(kernel, [(0, 1 - size % 2) for size in kernel.shape])
-    if spectrum.grid.wraps or all(_alike(image, kernel) for image in _mirror_images(kernel)):
+    if spectrum.grid.wraps or _is_even(kernel):
         return DiagonalBlur(kernel, spectrum)
     return MirroredBlur(kernel, spectrum)
 
@@ -76,6 +75,10 @@ def _response(kernel: Array, angles: list[Array]) -> Array:
 def _mirror_images(kernel: Array) -> list[Array]:
     flips = itertools.product((slice(None), slice(None, None, -1)), repeat=kernel.ndim)
     return [kernel[flip] for flip in flips]
+
+
+def _is_even(kernel: Array) -> bool:
+    return all(_alike(image, kernel) for image in _mirror_images(kernel))
 
 
 def _alike(one: Array, other: Array) -> bool:

@@ -1,7 +1,7 @@
 """Deblurring with a known kernel."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
@@ -12,15 +12,14 @@ from fejer.core.arrays import Array, one_of, positive, real_array
 from fejer.core.errors import InputError
 from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
-from fejer.imaging.admm import ALPHA, ProximalSpectralADMM, SpectralADMM
+from fejer.imaging.admm import ProximalSpectralADMM, SpectralADMM
 from fejer.imaging.blur import blur_by
+from fejer.imaging.bound import DualBound
 from fejer.imaging.grid import Grid
 from fejer.imaging.model import Gap, ImageModel, ImageResult, RunOptions, checked_image
 from fejer.imaging.noise import contrast, noise_level
 from fejer.imaging.spectrum import Spectrum
 
-_MOST_REPAIRS = 30
-_CG_STEPS = 16
 _LOOSENESS_WITHOUT_REPAIRS = 10.0
 
 
@@ -84,6 +83,7 @@ class Deblurring(ImageModel):
         self.unit_weight = weight / (self.scale * abs(self.gain))
         self._f = self.normalised(self.data)
         self._blur = blur_by(kernel / self.gain, Spectrum(grid))
+        self._bound = DualBound(self._blur, self._f, self.unit_weight)
         self.offset, self.scale = self.offset / self.gain, self.scale / self.gain
 
     def normalised_data(self, dtype: Any) -> Array:
@@ -102,63 +102,19 @@ class Deblurring(ImageModel):
 
     def assess(self, point: Point, tol: float) -> Assessment:
         grid, weight = self.grid, self.unit_weight
-        u, p = self.normalised(grid.pack(point.x)), grid.pack(point.dual).astype(np.float64)
+        u, p = self.normalised(grid.pack(point.x)), grid.pack(point.dual)
         misfit, tv = self._blur.apply(u) - self._f, grid.variation(u, p)
         primal = float(np.vdot(misfit, misfit)) / 2 + weight * tv.total
         slack = weight * tv.slack
-        # The gap comes to about 1.4 times the slack, plus (reach − 1) · weight · TV.
-        room = (tol * primal - 1.4 * slack) / (weight * tv.total or math.inf)
-        within_reach = room > tol / 20
-        dual = self._lower_bound(misfit, p, 1 + room if within_reach else math.inf)
+        room = self._room(tol * primal, slack) / (weight * tv.total) if tv.total else 0.0
+        dual = self._bound.near(misfit, p, room)
         gap = Gap.between(primal * self.data_scale * self.data_scale, primal, dual, slack)
-        return gap if within_reach else replace(gap, looseness=_LOOSENESS_WITHOUT_REPAIRS)
+        return gap if room < math.inf else replace(gap, looseness=_LOOSENESS_WITHOUT_REPAIRS)
 
-    def _lower_bound(self, y: Array, p: Array, wanted_reach: float) -> float:
-        """The dual objective −½‖y‖² − ⟨y, f⟩, at a point near (y, p) that is exactly feasible.
-
-        It must have K'y = w div p, and p in the unit ball. Projections on the two alternate until
-        p's reach is as small as wanted; shrinking the pair does the rest.
-        """
-        grid, blur, weight = self.grid, self._blur, self.unit_weight
-        sigma = 3 / grid.norm
-        inverse = 1 / (blur.power + weight * sigma * blur.spectrum.laplacian)
-        shift, pull = np.zeros_like(y), blur.adjoint(y)
-        reaches: list[float] = []
-        while True:
-            step = self._solve(grid.divergence(p, -weight, plus=pull), inverse, weight * sigma)
-            shift += step
-            grid.gradient(step, -sigma, add_to=p)
-            if blur.exact:
-                pull = grid.divergence(p, weight)
-            else:  # p takes up what the inexact solve has left
-                pull = blur.adjoint(_centred(y - blur.apply(shift)))
-                p += blur.spectrum.field_with_divergence(grid.divergence(p, -1, pull / weight))
-            lengths = grid.lengths(p)
-            reaches.append(float(lengths.max()))
-            hopeless = len(reaches) > 3 and reaches[-1] - 1 > 0.7 * (reaches[-4] - 1)
-            if not reaches[-1] > wanted_reach or hopeless or len(reaches) == _MOST_REPAIRS:
-                break
-            p *= 1 - ALPHA + ALPHA / np.maximum(lengths, 1)
-        y = _centred(y - blur.apply(shift)) / max(reaches[-1], 1)
-        return -float(np.vdot(y, y / 2 + self._f))
-
-    def _solve(self, right: Array, inverse: Array, stiffness: float) -> Array:
-        """(K'K + stiffness · ∇'∇)⁻¹ right: by `inverse` alone, or by a few conjugate gradients."""
-        grid, blur = self.grid, self._blur
-        if blur.exact:
-            return blur.spectrum.filtered(right, inverse, overwrite=True)
-        from scipy.sparse.linalg import LinearOperator, cg
-
-        def flat(action: Callable[[Array], Array]) -> LinearOperator:
-            shape = (grid.size, grid.size)
-            return LinearOperator(shape, lambda u: action(u.reshape(grid.packed)), dtype=float)
-
-        system = flat(
-            lambda u: grid.divergence(grid.gradient(u), -stiffness, blur.adjoint(blur.apply(u)))
-        )
-        guess = flat(lambda u: blur.spectrum.filtered(u, inverse))
-        return cg(system, right.ravel(), maxiter=_CG_STEPS, M=guess)[0].reshape(grid.packed)
-
-
-def _centred(y: Array) -> Array:
-    return y - y.mean(axis=(1, 2), keepdims=True)
+    def _room(self, wanted_gap: float, slack: float) -> float:
+        """What the bound may lose by shrinking its point, which is (reach − 1) · weight · TV."""
+        if self._blur.exact:
+            return max(wanted_gap, 2 * slack) / 15
+        # Here repairs are dear, and wait until they can end the run.
+        room = wanted_gap - 1.4 * slack
+        return room if room > wanted_gap / 20 else math.inf

@@ -9,6 +9,7 @@ from fejer.imaging.stencil import (
     divergence_row,
     gradient_row,
     project_row,
+    shrinkage,
     squares_row,
 )
 
@@ -50,6 +51,9 @@ def reflect(
     row, scratch = np.empty((axes, channels, width), t.dtype), np.empty(width, t.dtype)
     half = t.dtype.type(alpha / 2)
     for r in range(begin, end):
+        if axes == 2 and stencil.isotropic and stencil.coupled == 1:
+            _reflect_row_of_plane(t, q, u, r, stencil, alpha * sigma, half, scratch)
+            continue
         gradient_row(u, r, stencil, alpha * sigma, row)
         for a in range(axes):
             for c in range(channels):
@@ -61,6 +65,26 @@ def reflect(
             for c in range(channels):
                 for x in range(width):
                     q[a, c, r, x] = row[a, c, x] + row[a, c, x] - t[a, c, r, x]
+
+
+@inlined
+def _reflect_row_of_plane(
+    t: Array, q: Array, u: Array, r: int, stencil: Stencil, factor: float, half: float, run: Array
+) -> None:
+    """`reflect` for two axes and separate channels, held in registers: twice as fast."""
+    real, last, below = t.dtype.type, len(run) - 1, stencil.ahead[0, r]
+    down, across = real(factor * stencil.density[0]), real(factor * stencil.density[1])
+    for c in range(len(u)):
+        for x in range(last):
+            run[x] = u[c, r, x + 1] - u[c, r, x]
+        run[last] = u[c, r, stencil.after_last] - u[c, r, last]
+        for x in range(last + 1):
+            t0, t1 = t[0, c, r, x], t[1, c, r, x]
+            t0 += half * (q[0, c, r, x] - t0) + down * (u[c, below, x] - u[c, r, x])
+            t1 += half * (q[1, c, r, x] - t1) + across * run[x]
+            mirror = real(2) * shrinkage(t0 * t0 + t1 * t1, real(1)) - real(1)
+            t[0, c, r, x], t[1, c, r, x] = t0, t1
+            q[0, c, r, x], q[1, c, r, x] = mirror * t0, mirror * t1
 
 
 @kernel

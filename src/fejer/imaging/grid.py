@@ -118,9 +118,12 @@ class Grid:
         self.each_row(fields.add_gradient, p, u, float(factor))
         return p
 
-    def divergence(self, p: Array, factor: float = 1.0, plus: Array | None = None) -> Array:
-        """factor · div p + plus, as a new image."""
-        out = np.zeros(self.packed, p.dtype) if plus is None else np.empty_like(plus)
+    def divergence(
+        self, p: Array, factor: float = 1.0, plus: Array | None = None, out: Array | None = None
+    ) -> Array:
+        """factor · div p + plus, as a new image unless `out` is given with `plus`."""
+        if out is None:
+            out = np.zeros(self.packed, p.dtype) if plus is None else np.empty_like(plus)
         self.each_row(fields.add_divergence, out, out if plus is None else plus, p, float(factor))
         return out
 
@@ -136,6 +139,9 @@ class Grid:
         if not self.isotropic:
             return np.abs(p)
         return np.sqrt(np.einsum("acrx,acrx->" + ("rx" if self.coupled else "crx"), p, p))
+
+    def reach(self, p: Array) -> float:
+        return float(self.lengths(p).max())
 
     def project(self, p: Array) -> Array:
         return p / np.maximum(self.lengths(p), 1)

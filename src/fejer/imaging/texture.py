@@ -15,7 +15,7 @@ from fejer.imaging.admm import ALPHA, Split
 from fejer.imaging.grid import Grid
 from fejer.imaging.model import Gap, ImageModel, ImageResult, RunOptions, checked_image
 from fejer.imaging.pacing import Paced
-from fejer.imaging.spectrum import Spectrum
+from fejer.imaging.spectrum import Filter, Spectrum
 
 _WEIGHT_PER_PIXEL = 0.1
 
@@ -123,8 +123,9 @@ class TextureADMM(Paced):
         self.split, self.f = Split(self.model.grid, t), self.model.f.astype(self.v.dtype)
         self._cut(0.0)
         ratio = self.beta / self.sigma
-        self.inverse = (1 / (ratio + self.spectrum.laplacian**2)).astype(self.v.dtype)
-        self.inverse.flat[0] = 0  # a constant has no gradient, and would only cost digits
+        inverse = 1 / (ratio + self.spectrum.laplacian**2)
+        # A constant has no gradient, and would only cost digits.
+        self.inverse = Filter(self.spectrum, inverse * (self.spectrum.laplacian > 0))
 
     def _cut(self, guess: float) -> None:
         """The prox of (weight / β) · max |s| is s · kept, whose largest length is `level`."""
@@ -138,7 +139,7 @@ class TextureADMM(Paced):
             # The linear step has the solution g = (2h − s) + ∇φ.
             u = grid.divergence(s * (2 * self.kept - 1), -1, plus=self.f)
             pull = grid.gradient(u, add_to=self.split.q / sigma)
-            phi = self.spectrum.filtered(grid.divergence(pull), self.inverse, overwrite=True)
+            phi = self.inverse(grid.divergence(pull), overwrite=True)
             self.split.step(grid.divergence(grid.gradient(phi), -1, plus=u), sigma)
             s *= 1 + ALPHA * (self.kept - 1)
             grid.gradient(phi, ALPHA, add_to=s)
