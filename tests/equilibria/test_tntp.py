@@ -143,7 +143,7 @@ def mutated(text, rng):
 @pytest.mark.filterwarnings("error", "ignore::fejer.core.errors.InputWarning")
 def test_mutated_text_gives_a_result_or_our_own_error(read):
     solved = refused = 0
-    for seed in range(int(os.environ.get("FEJER_FUZZ_RUNS", 400))):
+    for seed in range(int(os.environ.get("FEJER_FUZZ_ROUNDS", 400))):
         rng = random.Random(seed)
         texts = (mutated(NET, rng), TRIPS) if seed % 2 else (NET, mutated(TRIPS, rng))
         try:

@@ -1,4 +1,7 @@
+import hashlib
 import json
+import os
+import shutil
 import signal
 import tracemalloc
 
@@ -150,6 +153,26 @@ def test_a_checkpoint_saves_the_finished_windows(source, tmp_path, capsys, monke
     assert names(tmp_path) == ["in", "out"]
     assert background(source, tmp_path / "whole", "--window", 10) == 0
     np.testing.assert_array_equal(read(out / "background"), read(tmp_path / "whole/background"))
+
+
+def test_a_checkpoint_of_format_1_still_resumes(tmp_path, capsys):
+    source, out, state = tmp_path / "in", tmp_path / "out", tmp_path / "state.json"
+    source.mkdir()
+    for k, frame in enumerate(np.arange(120).reshape(6, 4, 5) * 7 % 256):
+        Image.fromarray(frame.astype(np.uint8)).save(source / f"f{k}.png")
+    part = {"digest": "31c9954340f123122db847489ce92aeebcc561d0f479028fc2eea920c24c8303"}
+    part |= {"frames": 3, "status": "optimal", "objective": 1.0, "gap": 0.0, "misfit": 0.0}
+    part |= {"iterations": 5000, "rank": 1, "threshold": 0.1, "moving": 0.0}
+    state.write_text(json.dumps({"format": "fejer background checkpoint 1", "parts": [part]}))
+    token = hashlib.sha256(os.fsencode(f"{state.resolve()}\0{out.resolve()}")).hexdigest()[:12]
+    for folder in "background", "foreground", "masks":
+        shutil.copytree(
+            source, tmp_path / f".fejer-{token}" / folder, ignore=shutil.ignore_patterns("f[345]*")
+        )
+    assert background(source, out, "--window", 3, "--checkpoint", state, "--json") == 0
+    assert json.loads(capsys.readouterr().out)["iterations"] > 5000
+    assert (out / "masks/f0.png").read_bytes() == (source / "f0.png").read_bytes()
+    assert names(out / "masks") == names(source)
 
 
 def test_ctrl_c_in_a_solve_that_converges_still_stops(source, tmp_path, monkeypatch):

@@ -1,7 +1,30 @@
 """The methods, and the classes from which a new one is made. Each loads on first use."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getattr__
+    from fejer.core.corrections import Correction as Correction
+    from fejer.methods.admm import ADMM as ADMM
+    from fejer.methods.admm import CustomizedADMM as CustomizedADMM
+    from fejer.methods.admm import LinearizedADMM as LinearizedADMM
+    from fejer.methods.admm import LinearizedCustomizedADMM as LinearizedCustomizedADMM
+    from fejer.methods.admm import SymmetricADMM as SymmetricADMM
+    from fejer.methods.alm import ALM as ALM
+    from fejer.methods.alm import ProximalALM as ProximalALM
+    from fejer.methods.balanced import BalancedALM as BalancedALM
+    from fejer.methods.dual_gradient import DualGradient as DualGradient
+    from fejer.methods.multiblock import MultiBlockADMM as MultiBlockADMM
+    from fejer.methods.newton import ProximalNewton as ProximalNewton
+    from fejer.methods.pdhg import PDHG as PDHG
+    from fejer.methods.ppa import PPA as PPA
+    from fejer.methods.primal_dual import CustomizedPPA as CustomizedPPA
+    from fejer.methods.primal_dual import PrimalDualScheme as PrimalDualScheme
+    from fejer.methods.projection import Extragradient as Extragradient
+    from fejer.methods.projection import LinearProjectionContraction as LinearProjectionContraction
+    from fejer.methods.projection import ProjectionContraction as ProjectionContraction
+    from fejer.methods.splitting import Splitting as Splitting
+    from fejer.methods.splitting import SplittingScheme as SplittingScheme
 
 _HOMES = {
     "ADMM": "methods.admm",
