@@ -76,7 +76,6 @@ class SpectralADMM(Paced):
             grid.gradient(u, self.sigma, add_to=t)
             for y in multipliers:
                 y[...] = blur.apply(u) - self.f
-        self.blurred_back = blur.adjoint(self.f)
         self.prepare()
 
     @property
@@ -87,7 +86,7 @@ class SpectralADMM(Paced):
     def prepare(self) -> None:
         t, self.u, *_ = self.parts()
         self.predictor, self.split = self.u, Split(self.model.grid, t)
-        self.target = self.blurred_back.astype(self.v.dtype, copy=False)
+        self.target = self.blur.adjoint(self.f.astype(self.v.dtype))
         self.right = aligned_zeros(self.u.size, self.v.dtype).reshape(self.u.shape)
         self._invert()
 

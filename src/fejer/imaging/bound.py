@@ -26,17 +26,17 @@ class DualBound:
         spectrum = blur.spectrum
         self.grid, self.blur, self.f, self.weight = spectrum.grid, blur, f, weight
         # The smaller σ is, the more a projection moves y rather than p; but CG then needs longer.
-        self.sigma = (0.3 if blur.exact else 3) / self.grid.norm
+        self.sigma = (0.05 if blur.exact else 3) / self.grid.norm
         self.inverse = Filter(spectrum, 1 / (blur.power + weight * self.sigma * spectrum.laplacian))
 
     def near(self, y: Array, p: Array, room: float) -> float:
-        """The bound at a point near (y, p), whose reach was about 1 + room before shrinking."""
+        """The bound at a point near (y, p), whose reach was about 1 + room before shrinking. Overwrites y."""
         if self.blur.exact:
-            y, p = self._repaired(y, p, room)
+            p = self._repair(y, p, room)
         p = p.astype(np.float64)
         excesses: list[float] = []
         while True:
-            y = self._project(y, p)
+            self._project(y, p)
             excesses.append(self.grid.reach(p) - 1)
             if self.blur.exact or _done(excesses, room):
                 break
@@ -44,8 +44,8 @@ class DualBound:
         shrinkage = 1 / max(1 + excesses[-1], 1)
         return -shrinkage * float(shrinkage * np.vdot(y, y) / 2 + np.vdot(y, self.f))
 
-    def _repaired(self, y: Array, p: Array, room: float) -> tuple[Array, Array]:
-        """Reflect in the ball and project on the equation, by the kernels of ADMM's steps."""
+    def _repair(self, y: Array, p: Array, room: float) -> Array:
+        """Reflect in the ball and project, by ADMM's kernels. Moves y, and returns the new p."""
         grid, weight = self.grid, self.weight
         real = np.float32 if room > _SINGLE_PRECISION_ROOM else np.float64
         split, shift = Split(grid, p.astype(real)), np.zeros(grid.packed, real)
@@ -57,23 +57,23 @@ class DualBound:
             shift += step
             split.step(step, self.sigma / 2, alpha=2.0)  # t ← q + σ∇step
             np.subtract(split.q, split.t, out=cut)
-            excesses.append(grid.reach(cut) / 2)
+            excesses.append(float(max(cut.max(), -cut.min())) / 2)
             if _done(excesses, room):
-                return y + self.blur.apply(shift), split.q
-            step = grid.divergence(cut, weight)
+                y += self.blur.apply(shift)
+                return split.q
+            grid.divergence(cut, weight, out=step)
 
-    def _project(self, y: Array, p: Array) -> Array:
-        """Move p in place, and return the y for which K'y = w div p."""
+    def _project(self, y: Array, p: Array) -> None:
+        """Move y and p in place, so that K'y = w div p."""
         grid, blur, weight = self.grid, self.blur, self.weight
         step = self._solve(grid.divergence(p, -weight, plus=blur.adjoint(y)))
         grid.gradient(step, -self.sigma, add_to=p)
-        y = y - blur.apply(step)
+        y -= blur.apply(step)
         y -= y.mean(axis=(1, 2), keepdims=True)
         if not blur.exact:  # p takes up what the inexact solve has left
             p += blur.spectrum.field_with_divergence(
                 grid.divergence(p, -1, blur.adjoint(y) / weight)
             )
-        return y
 
     def _solve(self, right: Array) -> Array:
         """(K'K + wσ∇'∇)⁻¹ right: by `inverse` alone, or by a few conjugate gradients."""

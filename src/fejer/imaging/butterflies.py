@@ -51,10 +51,11 @@ def analyse(
                 for x in range(WIDTH):
                     work[axis.slots[r], x] = u[r, left + x] if x < count else 0
         _fourier(work, axis.radices, axis.roots, spare)
-        _mix(axis.forward, work, spare)
         for k in range(0, len(tiles) * WIDTH, _BLOCK):
+            for row in range(_BLOCK):
+                store(spare, row, 0, _mixed(axis.forward, work, k + row))
             for x in range(0, WIDTH, _BLOCK):
-                transpose(spare, k, x, tiles[k // WIDTH], left + x, k % WIDTH)
+                transpose(spare, 0, x, tiles[k // WIDTH], left + x, k % WIDTH)
 
 
 @borrowing

@@ -103,7 +103,8 @@ class Deblurring(ImageModel):
     def assess(self, point: Point, tol: float) -> Assessment:
         grid, weight = self.grid, self.unit_weight
         u, p = self.normalised(grid.pack(point.x)), grid.pack(point.dual)
-        misfit, tv = self._blur.apply(u) - self._f, grid.variation(u, p)
+        tv, misfit = grid.variation(u, p), self._blur.apply(u)
+        misfit -= self._f
         primal = float(np.vdot(misfit, misfit)) / 2 + weight * tv.total
         slack = weight * tv.slack
         room = self._room(tol * primal, slack) / (weight * tv.total) if tv.total else 0.0

@@ -106,7 +106,8 @@ class Grid:
 
     @property
     def threads(self) -> int:
-        return max(1, min(thread_count(), self.size // _SAMPLES_PER_THREAD))
+        most = self.size // _SAMPLES_PER_THREAD
+        return min(thread_count(), most) if most > 1 else 1
 
     def each_row(self, kernel: Callable[..., None], *arguments: object) -> None:
         stencil = self.stencil
@@ -121,10 +122,10 @@ class Grid:
     def divergence(
         self, p: Array, factor: float = 1.0, plus: Array | None = None, out: Array | None = None
     ) -> Array:
-        """factor · div p + plus, as a new image unless `out` is given with `plus`."""
-        if out is None:
-            out = np.zeros(self.packed, p.dtype) if plus is None else np.empty_like(plus)
-        self.each_row(fields.add_divergence, out, out if plus is None else plus, p, float(factor))
+        """factor · div p + plus, as a new image unless `out` is given."""
+        out = np.empty(self.packed, p.dtype) if out is None else out
+        plus = np.zeros_like(out) if plus is None else plus
+        self.each_row(fields.add_divergence, out, plus, p, float(factor))
         return out
 
     def variation(self, u: Array, p: Array, factor: float = 1.0) -> Variation:
