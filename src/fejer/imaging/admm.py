@@ -69,6 +69,8 @@ class SpectralADMM(Paced):
         super().__init__(shapes, tol, single)
         self.model, self.blur, self.f = model, blur, model.normalised_data(np.float64)
         self.sigma = self.first_penalty / (grid.norm * float(self.f.std()))
+        if tol > 1e-4:  # which the first stride is for
+            self.stride = max(20, round(self.stride * (1e-4 / tol) ** (1 / self.decay)))
         t, u, *multipliers = self.parts()
         u[...] = self.f if start is None else model.normalised(start.x)
         if start is not None:
@@ -124,10 +126,8 @@ class SpectralADMM(Paced):
         self._invert()
 
     def _linear_step(self) -> Array:
-        right = self.model.grid.divergence(
-            self.split.q, self.model.unit_weight, self.target, self.right
-        )
-        return self.inverse(right, overwrite=True)
+        self.model.grid.divergence(self.split.q, self.model.unit_weight, self.target, self.right)
+        return self.inverse(self.right, overwrite=True)
 
     def forecast(self, assessment: Gap) -> float:
         if assessment.looseness == 1:

@@ -11,7 +11,6 @@ from fejer.imaging.spectrum import Filter
 
 _MOST_REPAIRS = 30
 _CG_STEPS = 16
-_SINGLE_PRECISION_ROOM = 1e-6  # that repairs in float32 can be relied on to get within
 
 
 class DualBound:
@@ -30,57 +29,62 @@ class DualBound:
         self.inverse = Filter(spectrum, 1 / (blur.power + weight * self.sigma * spectrum.laplacian))
 
     def near(self, y: Array, p: Array, room: float) -> float:
-        """The bound at a point near (y, p), whose reach was about 1 + room before shrinking. Overwrites y."""
-        if self.blur.exact:
-            p = self._repair(y, p, room)
-        p = p.astype(np.float64)
-        excesses: list[float] = []
-        while True:
-            self._project(y, p)
-            excesses.append(self.grid.reach(p) - 1)
-            if self.blur.exact or _done(excesses, room):
-                break
-            p += ALPHA * (self.grid.project(p) - p)
-        shrinkage = 1 / max(1 + excesses[-1], 1)
+        """The bound at a point near (y, p), repaired to a reach near 1 + room. Overwrites y."""
+        reach = (self._repair if self.blur.exact else self._repair_by_cg)(y, p, room)
+        shrinkage = 1 / max(reach, 1)
         return -shrinkage * float(shrinkage * np.vdot(y, y) / 2 + np.vdot(y, self.f))
 
-    def _repair(self, y: Array, p: Array, room: float) -> Array:
-        """Reflect in the ball and project, by ADMM's kernels. Moves y, and returns the new p."""
+    def _repair(self, y: Array, p: Array, room: float) -> float:
+        """Move y in place, and return the reach of a field that meets the equation with it."""
+        pull = self.blur.adjoint(y)
+        p = self._aimed(p, pull, room).astype(np.float64, copy=False)
+        self._move(y, p, self.inverse(self.grid.divergence(p, -self.weight, pull), overwrite=True))
+        return self.grid.reach(p)
+
+    def _aimed(self, p: Array, pull: Array, room: float) -> Array:
+        """A field near p whose projection on the equation, where K'y = pull, is near the ball."""
         grid, weight = self.grid, self.weight
-        real = np.float32 if room > _SINGLE_PRECISION_ROOM else np.float64
+        # Rounding must stay below the room in p, and below the weight in y.
+        real = np.float32 if room > 1e-6 and weight * grid.norm > 1e-8 else np.float64
         split, shift = Split(grid, p.astype(real)), np.zeros(grid.packed, real)
-        step = grid.divergence(split.q, weight, plus=-self.blur.adjoint(y.astype(real)))
-        cut = np.empty_like(split.t)
+        step = grid.divergence(split.q, weight, plus=np.negative(pull, dtype=real))
+        cut = np.empty_like(split.t)  # twice what the ball cuts off
         excesses: list[float] = []
         while True:
             step = self.inverse(step, overwrite=True)
             shift += step
-            split.step(step, self.sigma / 2, alpha=2.0)  # t ← q + σ∇step
+            split.step(step, self.sigma / ALPHA)  # t ← t + α(P(t) − t) + σ∇step
             np.subtract(split.q, split.t, out=cut)
-            excesses.append(float(max(cut.max(), -cut.min())) / 2)
+            excesses.append(float(max(cut.max(), -cut.min())) / 2)  # near enough
             if _done(excesses, room):
-                y += self.blur.apply(shift)
-                return split.q
-            grid.divergence(cut, weight, out=step)
+                split.step(shift, -self.sigma / ALPHA)  # a last cut, less all the projections
+                return split.t
+            grid.divergence(cut, weight * ALPHA / 2, out=step)
 
-    def _project(self, y: Array, p: Array) -> None:
-        """Move y and p in place, so that K'y = w div p."""
+    def _repair_by_cg(self, y: Array, p: Array, room: float) -> float:
+        """`_repair` for a blur with only a diagonal bound on K'K."""
         grid, blur, weight = self.grid, self.blur, self.weight
-        step = self._solve(grid.divergence(p, -weight, plus=blur.adjoint(y)))
-        grid.gradient(step, -self.sigma, add_to=p)
-        y -= blur.apply(step)
-        y -= y.mean(axis=(1, 2), keepdims=True)
-        if not blur.exact:  # p takes up what the inexact solve has left
-            p += blur.spectrum.field_with_divergence(
-                grid.divergence(p, -1, blur.adjoint(y) / weight)
-            )
+        p, pull = p.astype(np.float64), blur.adjoint(y)
+        excesses: list[float] = []
+        while True:
+            self._move(y, p, self._solved_by_cg(grid.divergence(p, -weight, pull)))
+            pull = blur.adjoint(y)  # p takes up what the inexact solve has left
+            p += blur.spectrum.field_with_divergence(grid.divergence(p, -1, pull / weight))
+            excesses.append(grid.reach(p) - 1)
+            if _done(excesses, room):
+                return 1 + excesses[-1]
+            p += ALPHA * (grid.project(p) - p)
 
-    def _solve(self, right: Array) -> Array:
-        """(K'K + wσ∇'∇)⁻¹ right: by `inverse` alone, or by a few conjugate gradients."""
-        grid, blur, stiffness = self.grid, self.blur, self.weight * self.sigma
-        if blur.exact:
-            return self.inverse(right, overwrite=True)
+    def _move(self, y: Array, p: Array, step: Array) -> None:
+        """The projection on the equation, if (K'K + wσ∇'∇) step = K'y − w div p."""
+        self.grid.gradient(step, -self.sigma, add_to=p)
+        y -= self.blur.apply(step)
+        y -= y.mean(axis=(1, 2), keepdims=True)
+
+    def _solved_by_cg(self, right: Array) -> Array:
         from scipy.sparse.linalg import LinearOperator, cg
+
+        grid, blur, stiffness = self.grid, self.blur, self.weight * self.sigma
 
         def flat(action: Callable[[Array], Array]) -> LinearOperator:
             shape = (grid.size, grid.size)

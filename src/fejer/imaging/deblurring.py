@@ -107,15 +107,13 @@ class Deblurring(ImageModel):
         misfit -= self._f
         primal = float(np.vdot(misfit, misfit)) / 2 + weight * tv.total
         slack = weight * tv.slack
-        room = self._room(tol * primal, slack) / (weight * tv.total) if tv.total else 0.0
+        # Shrinking the dual point by 1 + room adds room · weight · TV to the gap.
+        variation = weight * tv.total or math.inf
+        if self._blur.exact:
+            room = max(tol * primal, 2 * slack) / (15 * variation)
+        else:  # repairs are dear, and wait until they can end the run
+            room = (tol * primal - 1.4 * slack) / variation
+            room = room if room > tol / 20 else math.inf
         dual = self._bound.near(misfit, p, room)
         gap = Gap.between(primal * self.data_scale * self.data_scale, primal, dual, slack)
         return gap if room < math.inf else replace(gap, looseness=_LOOSENESS_WITHOUT_REPAIRS)
-
-    def _room(self, wanted_gap: float, slack: float) -> float:
-        """What the bound may lose by shrinking its point, which is (reach − 1) · weight · TV."""
-        if self._blur.exact:
-            return max(wanted_gap, 2 * slack) / 15
-        # Here repairs are dear, and wait until they can end the run.
-        room = wanted_gap - 1.4 * slack
-        return room if room > wanted_gap / 20 else math.inf

@@ -35,7 +35,8 @@ class PlaneTransform:
         self.across = (_complex if grid.wraps else _cosine)(width, dtype)[0]
         self.strips = math.ceil(width / WIDTH)
         self.tiles = self._zeros(len(self.frequencies) // WIDTH, self.strips * WIDTH, WIDTH)
-        self.scratch = self._zeros(grid.threads, 2, max(grid.extent) + 2 * WIDTH, WIDTH)
+        rows = max(grid.extent) + 2 * WIDTH
+        self.scratch = [tuple(self._zeros(2, rows, WIDTH)) for _ in range(grid.threads)]
 
     def _zeros(self, *shape: int) -> Array:
         return aligned_zeros(math.prod(shape), self.dtype).reshape(shape)
@@ -61,7 +62,7 @@ class PlaneTransform:
         return out
 
     def _each_strip(self, strips: int, kernel: Callable[..., None], *arguments: object) -> None:
-        free = list(self.scratch)
+        free = self.scratch.copy()
         in_parts(lambda *span: kernel(*arguments, *free.pop(), *span), strips, len(free))
 
 
