@@ -96,7 +96,7 @@ class SpectralADMM(Paced):
         spectrum = self.blur.spectrum
         eigenvalues = spectrum.laplacian * (self.model.unit_weight * self.sigma / self.rho)
         eigenvalues += self.blur.power
-        self.inverse = Filter(spectrum, np.divide(1 / self.rho, eigenvalues, out=eigenvalues))
+        self.inverse = Filter(spectrum, np.divide(1 / self.rho, eigenvalues, dtype=self.v.dtype))
 
     def advance(self, steps: int) -> None:
         end = self.steps + steps

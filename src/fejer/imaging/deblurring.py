@@ -105,6 +105,7 @@ class Deblurring(ImageModel):
         u, p = self.normalised(grid.pack(point.x)), grid.pack(point.dual)
         tv, misfit = grid.variation(u, p), self._blur.apply(u)
         misfit -= self._f
+        del u  # the bound can reuse its memory
         primal = float(np.vdot(misfit, misfit)) / 2 + weight * tv.total
         slack = weight * tv.slack
         # Shrinking the dual point by 1 + room adds room · weight · TV to the gap.

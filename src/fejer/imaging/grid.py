@@ -110,8 +110,11 @@ class Grid:
         return min(thread_count(), most) if most > 1 else 1
 
     def each_row(self, kernel: Callable[..., None], *arguments: object) -> None:
-        stencil = self.stencil
-        in_parts(lambda *rows: kernel(*arguments, stencil, *rows), self.rows, self.threads)
+        stencil, threads = self.stencil, self.threads
+        if threads == 1:  # on a small image, the detour would be a tenth of a step
+            kernel(*arguments, stencil, 0, self.rows)
+        else:
+            in_parts(lambda *rows: kernel(*arguments, stencil, *rows), self.rows, threads)
 
     def gradient(self, u: Array, factor: float = 1.0, add_to: Array | None = None) -> Array:
         """factor · ∇u, added in place to a field if one is given."""
@@ -139,7 +142,8 @@ class Grid:
         """The lengths whose sum is total variation when p is a gradient."""
         if not self.isotropic:
             return np.abs(p)
-        return np.sqrt(np.einsum("acrx,acrx->" + ("rx" if self.coupled else "crx"), p, p))
+        squares = np.einsum("acrx,acrx->" + ("rx" if self.coupled else "crx"), p, p)
+        return np.sqrt(squares, out=squares)
 
     def reach(self, p: Array) -> float:
         return float(self.lengths(p).max())

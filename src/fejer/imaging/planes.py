@@ -63,7 +63,10 @@ class PlaneTransform:
 
     def _each_strip(self, strips: int, kernel: Callable[..., None], *arguments: object) -> None:
         free = self.scratch.copy()
-        in_parts(lambda *span: kernel(*arguments, *free.pop(), *span), strips, len(free))
+        if len(free) == 1:
+            kernel(*arguments, *free[0], 0, strips)
+        else:
+            in_parts(lambda *span: kernel(*arguments, *free.pop(), *span), strips, len(free))
 
 
 @lru_cache(16)
