@@ -41,7 +41,7 @@ def assert_same(one, other):
     np.testing.assert_allclose(np.ravel(one), np.ravel(other), atol=2e-5)
 
 
-@pytest.mark.parametrize("shape", [(25,), (9, 11), (5, 4, 6)])
+@pytest.mark.parametrize("shape", [(25,), (9, 11), (5, 4, 6), (47, 50), (2, 1100), (9, 20, 15)])
 @pytest.mark.parametrize("relaxed", [True, False])
 def test_accelerated_pdhg(shape, relaxed):
     f, grid = centred(shape), Grid(shape)
@@ -134,12 +134,13 @@ def test_admm_for_texture():
     assert_same(kernel.candidate().x, plain(method, problem, None, STEPS + 1).x[0][n:] / c)
 
 
-@pytest.mark.parametrize("shape", [(101, 37), (67, 3, 5)])
+@pytest.mark.parametrize(("shape", "slab"), [((101, 37), 1), ((203, 37), 100), ((67, 3, 5), 1)])
 @pytest.mark.parametrize(("threads", "per_pass"), [(1, 32), (2, 32), (4, 3)])
-def test_strips_and_threads_change_no_bit(monkeypatch, shape, threads, per_pass):
+def test_strips_and_threads_change_no_bit(monkeypatch, shape, slab, threads, per_pass):
     def solved(threads, per_pass):
         monkeypatch.setattr(Grid, "threads", threads)
         monkeypatch.setattr(primal_dual, "STEPS_PER_PASS", (per_pass, per_pass))
+        monkeypatch.setattr(primal_dual, "_SLAB_SAMPLES", slab)
         monkeypatch.setattr(primal_dual, "_THINNEST_STRIP", 8)
         return denoise(blocks(shape), 0.1)
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fejer.imaging.pointwise import Pointwise
 
 _CACHE_BYTES = 2**20  # that the slabs of one pass should fit in
+_SLAB_SAMPLES = 1024  # at least, in each channel: shorter loops are mostly overhead
 STEPS_PER_PASS = (4, 32)
 _THINNEST_STRIP = 16
 
@@ -44,7 +45,9 @@ class _Swept(Paced):
 
     def advance(self, steps: int) -> None:
         grid = self.model.grid
-        slabs = grid.extent[0] if grid.rows > 1 else 1
+        layer = grid.rows // grid.extent[0] if grid.rows > 1 else 1  # rows in one first index
+        height = layer * math.ceil(_SLAB_SAMPLES / (layer * grid.extent[-1]))
+        slabs = math.ceil(grid.rows / height)
         fitting = _CACHE_BYTES * slabs // (self.v.nbytes + 2 * self.u.nbytes)
         per_pass = min(max(fitting, STEPS_PER_PASS[0]), STEPS_PER_PASS[1])
         strips = max(1, min(grid.threads, slabs // _THINNEST_STRIP))
@@ -53,13 +56,13 @@ class _Swept(Paced):
         schedule = self.schedule(steps)
         schedule[-1, 3] = 1.0  # so that v is a predictor, which lies in the sets
         for batch in np.array_split(schedule, math.ceil(steps / per_pass)):
-            self._pass(batch, slabs, strips)
+            self._pass(batch, height, slabs, strips)
         self.steps += steps
 
-    def _pass(self, batch: Array, slabs: int, strips: int) -> None:
+    def _pass(self, batch: Array, height: int, slabs: int, strips: int) -> None:
         model = self.model
         state = model.term, self.u, self.p, self.leap, self.f, model.unit_weight
-        work = (*state, batch, model.grid.stencil, slabs)
+        work = (*state, batch, model.grid.stencil, height)
 
         def strip(begin: int, end: int) -> int:
             sweep(*work, (begin, end), (int(begin > 0), -int(end < slabs)))

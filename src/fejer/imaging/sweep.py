@@ -1,7 +1,8 @@
 """The fused primal-dual kernel: several steps of min G(u) + w TV(u) in one pass over memory.
 
-A slab is one index of the first axis. A step on a slab needs only the previous step on its two
-neighbours, so step k trails step k − 1 by one slab and finds its data still in the cache.
+A slab is `height` rows that make up a few indices of the first axis. A step on a slab needs only
+the previous step on its two neighbours, so step k trails step k − 1 by one slab and finds its data
+still in the cache.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ def sweep(
     weight: float,
     steps: Array,
     stencil: Stencil,
-    slabs: int,
+    height: int,
     span: tuple[int, int],
     drift: tuple[int, int],
 ) -> None:
@@ -38,27 +39,29 @@ def sweep(
     z, q = np.empty((channels, width), u.dtype), np.empty((axes, channels, width), u.dtype)
     scratch, squares = np.empty((3, width), u.dtype), np.empty(width, u.dtype)
     plane = axes == 2 and stencil.isotropic and stencil.coupled == 1
-    height = rows // slabs
+    inside = np.ones(height * width, u.dtype)  # whether a sample of a slab has one to its right
+    for r in range(height):
+        inside[r * width + width - 1] = 0
     for front in range(span[0], span[1] + 2 * len(steps)):
         for k in range(len(steps)):
             tau, sigma, theta, alpha = steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3]
             slab, begin, end = front - k, span[0] + k * drift[0], span[1] + k * drift[1]
+            top, bottom = slab * height, min((slab + 1) * height, rows)
             if begin <= slab < end:
-                for r in range(slab * height, (slab + 1) * height):
-                    if axes == 2 and term <= PINNED:
-                        share = squares_share(term, tau)
-                        _primal_row_of_plane(
-                            u, p, leap, f, r, stencil, tau * weight, share, theta, alpha
-                        )
-                    else:
+                if axes == 2 and term <= PINNED:
+                    factors = tau * weight, squares_share(term, tau), theta, alpha
+                    _primal_slab_of_plane(u, p, leap, f, top, bottom, stencil.density, factors)
+                else:
+                    for r in range(top, bottom):
                         divergence_row(p, r, stencil, tau * weight, z)
                         _primal_row(term, u, leap, f, r, tau, theta, alpha, z, scratch)
             # The dual step lags by a slab, for it looks ahead. A wedge takes over what it leaves.
             if begin - (drift[0] < 0) < slab <= end - (drift[1] < 0):
-                for r in range((slab - 1) * height, slab * height):
-                    if plane:
-                        _dual_row_of_plane(p, leap, r, stencil, sigma, alpha)
-                    else:
+                top, bottom = top - height, min(top, rows)
+                if plane:
+                    _dual_slab_of_plane(p, leap, top, bottom, stencil.density, inside, sigma, alpha)
+                else:
+                    for r in range(top, bottom):
                         _dual_row(p, leap, r, stencil, sigma, alpha, q, squares)
 
 
@@ -87,30 +90,37 @@ def _primal_row(
 
 
 @inlined
-def _primal_row_of_plane(
+def _primal_slab_of_plane(
     u: Array,
     p: Array,
     leap: Array,
     f: Array,
-    r: int,
-    stencil: Stencil,
-    pull: float,
-    share: float,
-    theta: float,
-    alpha: float,
+    top: int,
+    bottom: int,
+    density: Array,
+    factors: tuple[float, float, float, float],
 ) -> None:
-    """`_primal_row` and its divergence, for two axes and squares, held in registers."""
-    real, above = u.dtype.type, stencil.behind[0, r]
-    down, across = real(pull * stencil.density[0]), real(pull * stencil.density[1])
+    """`_primal_row` and its divergence, for two axes and squares, held in registers.
+
+    One loop runs through all the rows. What precedes a row's first sample is then p on a border,
+    which is zero, as is the last row, which stands in for the one above the first.
+    """
+    real, (channels, rows, width) = u.dtype.type, u.shape
+    pull, share, theta, alpha = factors
+    down, across = real(pull * density[0]), real(pull * density[1])
     share, beyond, over = real(share), real(theta), real(alpha - 1)
-    for c in range(len(u)):
-        z = u[c, r, 0] + down * (p[0, c, r, 0] - p[0, c, above, 0]) + across * p[1, c, r, 0]
-        leap[c, r, 0], u[c, r, 0] = _leapt(u[c, r, 0], toward(z, f[c, r, 0], share), beyond, over)
-        for left in range(u.shape[2] - 1):
-            x = left + 1
-            rise, run = p[0, c, r, x] - p[0, c, above, x], p[1, c, r, x] - p[1, c, r, left]
-            new = toward(u[c, r, x] + down * rise + across * run, f[c, r, x], share)
-            leap[c, r, x], u[c, r, x] = _leapt(u[c, r, x], new, beyond, over)
+    us, ps, leaps, fs = u.flat, p.flat, leap.flat, f.flat
+    for c in range(channels):
+        r = top
+        while r < bottom:
+            count, above = (bottom - r, r - 1) if r else (1, rows - 1)
+            first, behind = (c * rows + r) * width, (c * rows + above) * width
+            for k in range(count * width):
+                i, j = first + k, u.size + first + k
+                rise, run = ps[i] - ps[behind + k], ps[j] - ps[j - 1]
+                new = toward(us[i] + down * rise + across * run, fs[i], share)
+                leaps[i], us[i] = _leapt(us[i], new, beyond, over)
+            r += count
 
 
 @inlined
@@ -144,22 +154,31 @@ def _dual_row(
 
 
 @inlined
-def _dual_row_of_plane(
-    p: Array, leap: Array, r: int, stencil: Stencil, sigma: float, alpha: float
+def _dual_slab_of_plane(
+    p: Array,
+    leap: Array,
+    top: int,
+    bottom: int,
+    density: Array,
+    inside: Array,
+    sigma: float,
+    alpha: float,
 ) -> None:
-    """`_dual_row` for two axes and separate channels, held in registers: twice as fast."""
-    real, last, below = p.dtype.type, leap.shape[2] - 1, stencil.ahead[0, r]
-    down, across = real(sigma * stencil.density[0]), real(sigma * stencil.density[1])
-    over = real(alpha - 1)
-    for c in range(len(leap)):
-        for x in range(last):
-            here = leap[c, r, x]
-            rise, run = down * (leap[c, below, x] - here), across * (leap[c, r, x + 1] - here)
-            p[0, c, r, x], p[1, c, r, x] = _moved(
-                p[0, c, r, x], p[1, c, r, x], rise, run, over, real(1)
-            )
-        rise = down * (leap[c, below, last] - leap[c, r, last])
-        p[0, c, r, last] = _moved(p[0, c, r, last], real(0), rise, real(0), over, real(1))[0]
+    """`_dual_row` for two axes and separate channels, in registers and through all the rows."""
+    real, (channels, rows, width) = p.dtype.type, leap.shape
+    down, across, over = real(sigma * density[0]), real(sigma * density[1]), real(alpha - 1)
+    ps, leaps = p.flat, leap.flat
+    for c in range(channels):
+        r = top
+        while r < bottom:
+            # The last row has nothing below it, and its last sample no difference at all.
+            count, below = (min(bottom, rows - 1) - r, width) if r < rows - 1 else (1, 0)
+            first = (c * rows + r) * width
+            for k in range(count * width - (below == 0)):
+                i, j = first + k, leap.size + first + k
+                rise, run = leaps[i + below] - leaps[i], (leaps[i + 1] - leaps[i]) * inside[k]
+                ps[i], ps[j] = _moved(ps[i], ps[j], down * rise, across * run, over, real(1))
+            r += count
 
 
 @inlined
