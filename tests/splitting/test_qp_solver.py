@@ -190,3 +190,10 @@ def test_pickled_solvers_go_on_alike_in_separate_threads():
     with ThreadPoolExecutor(3) as pool:
         answers = list(pool.map(sequence, copies))
     assert_array_equal(answers, [sequence(solver)] * 3)
+
+
+def test_an_offset_may_follow_a_new_matrix_before_any_solve():
+    solver = solved()
+    solver.update(A=1.01 * solver.problem.A)
+    solver.update(offset=3.0)
+    assert_right(solver)

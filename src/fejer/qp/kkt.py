@@ -14,7 +14,8 @@ from fejer.qp.sizes import diagonal
 
 _SHORT_COLUMN = 40
 _LIGHT_WORK = 100  # per nonzero: below this, a better order would not repay the search
-_REFINEMENTS = 4
+_REFINEMENTS = 15
+_SLOW_REFINEMENTS = 5  # in a row that fail to halve the error
 
 
 class KKT:
@@ -71,20 +72,34 @@ class KKT:
     def refine(
         self, rhs: Array, solution: Array, allowed: tuple[float, float]
     ) -> tuple[Array, tuple[float, float]]:
-        """A solution with the errors of its two blocks within `allowed`, or as near as it gets."""
+        """A solution with the errors of its two blocks within `allowed`, or as near as it gets.
+
+        This is the generalised conjugate residual method. Where a few pivots were lost to rounding,
+        it takes about a step for each, while plain refinement stands still.
+        """
         residual = np.empty(rhs.size)
         errors = _residual(self.matrix, self.n, self._shift, solution, rhs, residual)
-        excess = max(errors[0] / allowed[0], errors[1] / allowed[1])
-        for _ in range(_REFINEMENTS):
-            if not excess > 1:
-                break
-            refined = solution + self.solve(residual)
+        least = max(errors[0] / allowed[0], errors[1] / allowed[1])
+        if not least > 1:
+            return solution, errors
+        units = np.repeat(allowed, (self.n, rhs.size - self.n))
+        basis: list[tuple[Array, Array]] = []  # directions whose images are orthonormal
+        refined, slow = solution, 0
+        while least > 1 and slow < _SLOW_REFINEMENTS and len(basis) < _REFINEMENTS:
+            direction = self.solve(residual)
+            image = (self.times(direction) + self._shift * direction) / units
+            for earlier, its_image in basis:
+                overlap = its_image @ image
+                direction -= overlap * earlier
+                image -= overlap * its_image
+            length = np.sqrt(image @ image)
+            basis.append((direction / length, image / length))
+            refined = refined + image @ (residual / units) / length**2 * direction
             after = _residual(self.matrix, self.n, self._shift, refined, rhs, residual)
-            before, excess = excess, max(after[0] / allowed[0], after[1] / allowed[1])
-            if excess < before:
-                solution, errors = refined, after
-            if excess > before / 2:
-                break
+            excess = max(after[0] / allowed[0], after[1] / allowed[1])
+            slow = 0 if excess < least / 2 else slow + 1
+            if excess < least and np.isfinite(refined).all():
+                solution, errors, least = refined, after, excess
         return solution, errors
 
 
@@ -121,8 +136,9 @@ def _residual(
         for p in range(matrix.start[j], matrix.start[j + 1]):
             total -= matrix.value[p] * w[matrix.row[p]]
         residual[j] = total
+        size = abs(total) if total == total else math.inf  # `max` would drop a NaN
         if j < n:
-            in_columns = max(in_columns, abs(total))
+            in_columns = max(in_columns, size)
         else:
-            in_rows = max(in_rows, abs(total))
+            in_rows = max(in_rows, size)
     return in_columns, in_rows

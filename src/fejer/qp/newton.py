@@ -26,7 +26,9 @@ from fejer.qp.newton_start import starting_point
 from fejer.qp.proximal_weights import first_weights, reweigh
 
 _TO_BOUNDARY = 0.995
+_ALIKE = 0.9  # a ratio of the two step lengths at which their difference gains little
 _SHORT, _SHORT_RUN = 0.3, 3  # a step length, and how many such steps in a row call for action
+_EARLY = 1e-2  # the share of the first μ down to which short steps are blamed on the start
 _SOLVE_ACCURACY = 1e-3  # relative to the residual that the step is to remove
 _ROUNDING = 1e-13
 _LEAST_MU = 1e-200  # from here on steps only head for an underflow
@@ -60,13 +62,13 @@ class NewtonIteration(Iteration):
 
     def __init__(self, kkt: KKT, tol: float, cautious: bool = False) -> None:
         self.kkt, self.tol, self.cautious = kkt, tol, cautious
-        self.barrier = barrier_of(kkt.program)
+        self.barrier, self.is_curved = barrier_of(kkt.program), kkt.program.P.row.size > 0
         size, sides = self.barrier.target.size, self.barrier.where.size
         self.v = np.zeros(size + 2 * sides)
         self.w, self.t, self.z = self.v[:size], self.v[size : size + sides], self.v[size + sides :]
         self.at = blank_equations(self.barrier)
         self.directions = blank_direction(self.barrier), blank_direction(self.barrier)
-        self.weights = first_weights()
+        self.weights = first_weights(self.is_curved)
         self.started, self.idle, self.short_steps = False, 0, 0
         self.first = np.zeros(3)  # the dual residual, the primal one and μ, at the start
         self.least_error, self.least_merits = math.inf, np.full(2, math.inf)
@@ -110,13 +112,16 @@ class NewtonIteration(Iteration):
         if reweigh(self.weights, errors, block_norms(dw, kkt.n), harmless):
             if dw is not step.dw:
                 step = self._completed(step.sides, share, step.rhs, dw)
-            self._move(step)
+            self._move(step, mu)
 
-    def _move(self, step: _Step) -> None:
+    def _move(self, step: _Step, mu: float) -> None:
         w, t, z = self.w, self.t, self.z
         ap, ad = min(_TO_BOUNDARY * step.primal_room, 1.0), min(_TO_BOUNDARY * step.dual_room, 1.0)
+        if self.is_curved and min(ap, ad) > _ALIKE * max(ap, ad):
+            ap = ad = min(ap, ad)  # or (ap − ad)·P·dx stays in the dual residual, and masks ρ·dx
         if self.short_steps < _SHORT_RUN:
-            self.short_steps = self.short_steps + 1 if max(ap, ad) < _SHORT else 0
+            is_stuck = max(ap, ad) < _SHORT and mu > _EARLY * self.first[2]
+            self.short_steps = self.short_steps + 1 if is_stuck else 0
             if self.short_steps == _SHORT_RUN:  # the start was too small: once, back off the bounds
                 z += 3 * math.sqrt(z @ z / z.size)
                 t += np.median(t)

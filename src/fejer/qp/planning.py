@@ -6,7 +6,7 @@ Work is counted in multiplications at the speed of a sparse product.
 
 import math
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,6 +31,7 @@ _LIGHT_WORK = 1e8  # a factorization this small is never worth avoiding
 _HEAVY_WORK = 3e11  # and one beyond this is never chosen
 _WARM_STEPS = 200
 _FAR = 1e6  # a bound that may stand for infinity
+_PLACEHOLDER = 1e7  # and one that probably does, if it is the largest and recurs
 _SUSPICIOUS_STEPS = 2000  # without progress: time to ask whether there is a solution at all
 _SUSPICIOUS_NEWTON_STEPS = 12
 
@@ -39,28 +40,48 @@ def plan_for(problem: "QP", method: Method | None, start: Point | None, tol: flo
     plan = Plan(())
     planner = _Planner(problem.program, problem.sizes, problem.sign, tol, plan)
     plan.stages = chain(planner.stages(method, start), _last_tries(problem, method, tol, plan))
+    if start is None and isinstance(method, ProximalNewton | None):
+        plan.stages = chain(_first_try(problem, method, tol, plan), plan.stages)
     return plan
+
+
+def _first_try(problem: "QP", method: Method | None, tol: float, plan: Plan) -> Iterator[Iteration]:
+    """One huge number in several bounds stands for infinity, and a barrier would draw x to it."""
+    l, u, lb, ub = problem.program[3:]
+    reaches = np.concatenate((-l, u, -lb, ub))
+    far = reaches.max(initial=0.0, where=reaches < np.inf)
+    if far < _PLACEHOLDER or np.count_nonzero(reaches == far) < 2:
+        return
+    if (relaxed := _relaxed(problem.program, far)) is not problem.program:
+        planner = _Planner(relaxed, natural_sizes(relaxed), problem.sign, tol, plan)
+        yield from planner.newton_alone(method)
 
 
 def _last_tries(
     problem: "QP", method: Method | None, tol: float, plan: Plan
 ) -> Iterator[Iteration]:
     """The sizes may have misled: try without bounds written for infinity, then in given units."""
-    P, q, A, l, u, lb, ub = problem.program
-    relaxed = Program(P, q, A, *_opened(l, u), *_opened(lb, ub))
-    guesses = [Sizes(np.ones(l.size), np.ones(q.size), np.ones(q.size), 1.0)]
-    if not all(map(np.array_equal, relaxed[3:], (l, u, lb, ub))):
+    relaxed, (m, n) = _relaxed(problem.program, _FAR), problem.A.shape
+    guesses = [Sizes(np.ones(m), np.ones(n), np.ones(n), 1.0)]
+    if relaxed is not problem.program:
         guesses.insert(0, natural_sizes(relaxed))
     for sizes in guesses:
         yield from _Planner(relaxed, sizes, problem.sign, tol, plan).stages(method, None)
 
 
-def _opened(lower: Array, upper: Array) -> tuple[Array, Array]:
+def _relaxed(program: Program, far: float) -> Program:
+    """Without the bounds from `far` on; `program` itself if it has none."""
+    P, q, A, l, u, lb, ub = program
+    relaxed = Program(P, q, A, *_opened(l, u, far), *_opened(lb, ub, far))
+    return program if all(map(np.array_equal, relaxed[3:], program[3:])) else relaxed
+
+
+def _opened(lower: Array, upper: Array, far: float) -> tuple[Array, Array]:
     """Far bounds made infinite, unless the whole interval lies far out."""
-    low, high = lower <= -_FAR, upper >= _FAR
+    low, high = lower <= -far, upper >= far
     return (
-        np.where(low & (upper > -_FAR), -np.inf, lower),
-        np.where(high & (lower < _FAR), np.inf, upper),
+        np.where(low & (upper > -far), -np.inf, lower),
+        np.where(high & (lower < far), np.inf, upper),
     )
 
 
@@ -68,6 +89,7 @@ class _Planner:
     def __init__(self, program: Program, sizes: Sizes, sign: float, tol: float, plan: Plan) -> None:
         self.reduced = Reduced(program, sizes, sign)
         self.program, self.tol, self.plan = self.reduced.program, tol, plan
+        self.expected_steps = _STEPS_PER_DIGIT * max(-math.log10(tol), 1.0)  # of splitting
 
     def stages(self, method: Method | None, start: Point | None) -> Iterator[Iteration]:
         program = self.program
@@ -87,13 +109,24 @@ class _Planner:
         else:
             yield from self._to_the_end(self._splitting(method, start), method)
 
+    def newton_alone(self, method: Method | None) -> Iterator[Iteration]:
+        """One run of Newton steps, if they are asked for or chosen, and a search for a conflict."""
+        if self.program.q.size:
+            kkt = KKT(self.program)
+            if method or self._affords(kkt):
+                yield from islice(self._newton(kkt), 2)
+
+    def _affords(self, kkt: KKT) -> bool:
+        if kkt.is_within(self._worth(self.expected_steps)):
+            self.plan.choice = f"a factorization takes only {kkt.work:.0e} multiplications"
+            return True
+        return False
+
     def _chosen(self, start: Point | None) -> Iterator[Iteration]:
         """Newton steps if they cost less than the splitting steps that they would replace."""
         kkt = KKT(self.program)
-        expected = _STEPS_PER_DIGIT * max(-math.log10(self.tol), 1.0)
-        affordable = kkt.is_within(self._worth(expected))
+        affordable = self._affords(kkt)
         if affordable and start is None:
-            self.plan.choice = f"a factorization takes only {kkt.work:.0e} multiplications"
             yield from self._newton(kkt)
             return
 
@@ -102,7 +135,7 @@ class _Planner:
         method, reason = choose_splitting(self.program, kkt.work <= _LIGHT_WORK)
         self.plan.choice = f"splitting makes use of the start, and {reason}" if start else reason
         stage = self._splitting(method, start)
-        stage.budget = _WARM_STEPS if affordable else expected / 2
+        stage.budget = _WARM_STEPS if affordable else self.expected_steps / 2
         while stage.budget < math.inf:
             yield stage
             # A rate seen over few steps is trusted only a few times as far.

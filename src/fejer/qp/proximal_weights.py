@@ -10,12 +10,13 @@ from fejer.core.arrays import Array
 
 Pair = tuple[float, float]  # for the block of x, then for that of y
 
-_FIRST, _LEAST, _MOST = 1e-10, 1e-16, 1e-5
+_LEAST, _MOST = 1e-16, 1e-5
 _SPOILT = 1e3  # times the harmless error
 
 
-def first_weights() -> Array:
-    return np.full(2, _FIRST)
+def first_weights(is_curved: bool) -> Array:
+    """Curvature makes pivots sound, and weights that damp it let μ fall before x has arrived."""
+    return np.full(2, 1e-12 if is_curved else 1e-10)
 
 
 def reweigh(weights: Array, errors: Pair, moves: Pair, harmless: Pair) -> bool:

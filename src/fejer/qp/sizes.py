@@ -57,7 +57,7 @@ def _seeds(program: Program, row_largest: Array) -> tuple[Array, Array]:
     """
     l, u, lb, ub = program[3:]
     bounds = np.abs([np.concatenate([l, lb]), np.concatenate([u, ub])])
-    per_unit = bounds / np.concatenate([row_largest, np.ones(lb.size)])
+    per_unit = bounds / np.concatenate([row_largest + (row_largest == 0), np.ones(lb.size)])
     largest = min(per_unit.max(initial=0.0, where=per_unit < np.inf), _LARGE)
     bounds[per_unit <= _NOISE * largest] = np.inf
     logs = np.log(np.minimum(*bounds))
