@@ -3,6 +3,7 @@ import pytest
 import qdldl
 import scipy.sparse as sp
 
+from fejer.operators import supernodes
 from fejer.operators.compressed import columns_of
 from fejer.operators.ordering import fill_reducing_order
 from fejer.operators.supernodal import SupernodalLDL
@@ -32,6 +33,17 @@ def test_solves_as_a_dense_solver_does(n, m, density, lead):
         assert ldl.factor(diagonal) == 0
         expected = np.linalg.solve(matrix.toarray() + np.diag(diagonal), rhs)
         np.testing.assert_allclose(ldl.solve(rhs), expected, atol=1e-9)
+
+
+def test_the_leaves_keep_within_their_memory(monkeypatch):
+    matrix, signs = saddle_point_matrix(0, 400, 60, 0.3)
+    order, _ = fill_reducing_order(columns_of(matrix), signs > 0)
+    assert SupernodalLDL(columns_of(matrix), order).pattern.leaves == 400
+    monkeypatch.setattr(supernodes, "_SPARE_PAIRS", 0)
+    ldl = SupernodalLDL(columns_of(matrix), order)
+    assert 0 < ldl.pattern.leaves < 400 and ldl._targets.size <= 2 * matrix.nnz
+    ldl.factor(signs)
+    np.testing.assert_allclose(ldl.solve(matrix @ signs + 1), signs, atol=1e-9)
 
 
 def test_fill_is_no_worse_than_amd_and_the_estimate_is_right():

@@ -10,6 +10,7 @@ from fejer.operators.compressed import Columns
 
 WIDEST = 96
 _LONGEST_LEAF = 40  # a leaf keeps an index for each pair of its entries
+_SPARE_PAIRS = 2**23  # beyond these, such indices take no more memory than the matrix
 _PADDING = 0.2  # the share of a panel that may be zeros, to make it wider
 
 
@@ -50,7 +51,12 @@ def _leaves_first(matrix: Columns, order: Array) -> tuple[Array, int]:
     """With the number of leaves. They are sorted by length, which makes their loops predictable."""
     ranks = np.zeros(order.size, np.uint8)
     leaves = _rank_leaves(matrix, order, ranks, np.zeros(order.size, bool))
-    return order[ranks.argsort(kind="stable")], leaves
+    by_length = ranks.argsort(kind="stable")
+    room = _SPARE_PAIRS + 2 * matrix.row.size
+    if leaves * _LONGEST_LEAF**2 // 2 > room:
+        lengths = ranks[by_length[:leaves]].astype(np.int64)
+        leaves = int(np.cumsum(lengths * (lengths + 1) // 2).searchsorted(room))
+    return order[by_length], leaves
 
 
 @kernel

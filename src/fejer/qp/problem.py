@@ -197,7 +197,7 @@ class QP(Model):
 def _read_only(array: Any) -> Any:
     if isinstance(array, np.ndarray):
         view = array.view()
-        view.setflags(False)
+        view.setflags(write=False)
         return view
     matrix = copy.copy(array)
     for part in ("data", "indices", "indptr"):
