@@ -2,7 +2,8 @@
 
 fejer takes float64 input and stops by itself, on a gap of 1e-4; all of its call is timed. Each
 peer is stopped as soon as it has the objective error that fejer reached. A peer's free parameter
-is the best of several on a crop. Times are CPU seconds on one thread, and wall seconds on two.
+is the best of several on a crop. Times are the best of three: CPU seconds on one thread, and wall
+seconds on two.
 """
 
 import argparse
@@ -41,7 +42,7 @@ def row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def best_time(work, threads, repeats=5):
+def best_time(work, threads, repeats=3):
     os.environ["FEJER_THREADS"] = str(threads)
     times = []
     for _ in range(repeats):
@@ -79,10 +80,12 @@ def race_after(solve, *problem):
 
 
 def fastest_first(race, entrants):
-    """Each is capped at the best time so far."""
+    """Each is capped at the best time so far. One that finishes has two more tries."""
     outcomes = []
     for entrant in entrants:
-        outcomes.append(entrant(race))
+        first = entrant(race)
+        others = [entrant(race) for _ in range(2 * first.reached)]
+        outcomes.append(min((o for o in [first, *others] if o.reached), default=first))
         if outcomes[-1].reached:
             race = race._replace(cap=min(race.cap, outcomes[-1].seconds))
     return outcomes
@@ -151,15 +154,18 @@ def deblurring(images):
 
 def deblurring_of(images, blur, names):
     _, race, crop = blurred(images["set12-05-monarch"][64:192, 64:192], blur)
-    rhos = [k * crop[2] for k in (20, 10, 40)]
+    rhos = [k * crop[2] for k in (20, 10, 40, 80, 160)]
     rho = tuned(race, lambda r, rho: peers.sporco_deblur(r, *crop, rho), rhos)
-    ratio = tuned(race, lambda r, ratio: peers.pyproximal_deblur(r, *crop, ratio), [20, 10, 40])
+    ratios = 20, 10, 40, 80, 160
+    ratio = tuned(race, lambda r, ratio: peers.pyproximal_deblur(r, *crop, ratio), ratios)
     for name in names:
         solve, race, problem = blurred(images[name], blur)
         default = peers.sporco_deblur(race._replace(cap=8.0), *problem, None)
-        sporco = peers.sporco_deblur(race, *problem, rho)
-        race = race._replace(cap=sporco.seconds)
-        outcomes = default, sporco, peers.pyproximal_deblur(race, *problem, ratio)
+        entrants = (
+            lambda r, problem=problem: peers.sporco_deblur(r, *problem, rho),
+            lambda r, problem=problem: peers.pyproximal_deblur(r, *problem, ratio),
+        )
+        outcomes = default, *fastest_first(race, entrants)
         threaded = peers.sporco_deblur(race._replace(clock=CLOCKS[2]), *problem, rho, threads=2)
         yield compare(f"{name}, {blur}", race, solve, outcomes, threaded.seconds, [default])
 

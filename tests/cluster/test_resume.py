@@ -79,7 +79,7 @@ EXACT = {
     "denoise": model("imaging", "denoise", IMAGE, 0.2, 1e-6),
     "denoise l1": model("imaging", "denoise", IMAGE, 0.8, fidelity="l1"),
     "inpaint": model("imaging", "inpaint", IMAGE, SEEN),
-    "deblur": model("imaging", "deblur", IMAGE, np.ones((3, 3)) / 9, 0.02),
+    "deblur": model("imaging", "deblur", IMAGE, np.ones((3, 3)) / 9, 0.02, 1e-6),
     "segment": model("imaging", "segment", IMAGE, 3, 0.2),
     "robust PCA": model("", "robust_pca", VIDEO + 0.01 * np.sin(VIDEO**2), tol=1e-6),
     "noisy robust PCA": model("", "robust_pca", VIDEO, noise=0.05, tol=1e-6),
