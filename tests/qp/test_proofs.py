@@ -4,6 +4,9 @@ from qp_support import assert_conflict, assert_ray, planted, rescaled
 
 import fejer
 from fejer.methods import BalancedALM, CustomizedADMM, CustomizedPPA
+from fejer.qp import proofs
+from fejer.qp.polish import polished_conflict, polished_ray
+from fejer.qp.program import Suspect
 
 
 def infeasible(seed, margin=0.1):
@@ -82,3 +85,36 @@ def test_a_far_solution_is_neither_infeasible_nor_unbounded(angle):
     flat = fejer.QP(P=[[angle, 0], [0, 1]], q=[-1, 0])
     for problem in (far, long, flat):
         assert fejer.solve(problem).status in ("optimal", "stalled")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_polish_makes_a_rough_proof_exact(seed):
+    rng = np.random.default_rng(seed)
+    exact, matrix = 0.5 + rng.random(12), rng.standard_normal((7, 12))
+    matrix -= np.outer(matrix @ exact, exact) / (exact @ exact)
+    rough = exact * (1 + 1e-8 * rng.standard_normal(12))
+    conflict = fejer.QP(q=np.zeros(7), A=matrix.T, u=-1)
+    slope = fejer.QP(P=np.outer(matrix[0], matrix[0]), q=-exact, A=matrix[1:], l=0, u=0, lb=0)
+    cases = (
+        (conflict, "conflicts", polished_conflict, "infeasible"),
+        (slope, "rays", polished_ray, "unbounded"),
+    )
+    for problem, kind, polish, status in cases:
+        point = Suspect(np.zeros(problem.q.size), np.zeros(problem.l.size))
+        for guess, proved in ((rough, None), (polish(problem.program, rough), status)):
+            setattr(point, kind, [guess])
+            assert problem.assess(point, 1e-6).proved == proved
+
+
+def test_a_search_that_ends_short_of_a_proof_is_polished(monkeypatch):
+    rng, exact = np.random.default_rng(0), proofs._Search._solution
+
+    def rough(search):
+        x, y, settled = exact(search)
+        return x, y * (1 + 1e-9 * rng.standard_normal(y.size)), settled
+
+    monkeypatch.setattr(proofs._Search, "_solution", rough)
+    problem = fejer.QP(q=[1, 1], A=[[1, 2], [3, 1], [-4, -3]], l=1)
+    result = fejer.solve(problem)
+    assert_conflict(problem, result)
+    assert result.method == "polish"

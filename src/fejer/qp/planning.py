@@ -192,6 +192,4 @@ class _Planner:
 
             return splitting_iteration(program, method, None)
 
-        for stage in proof_stages(self.reduced, solver):
-            stage.budget = 4 * steps
-            yield stage
+        yield from proof_stages(self.reduced, solver, 4 * steps)

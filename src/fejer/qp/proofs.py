@@ -1,6 +1,7 @@
 """The search for a proof that there is no solution, by two LPs that always have one."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -10,10 +11,11 @@ from fejer.core.arrays import Array
 from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
 from fejer.operators.compressed import columns_of, no_entries, to_scipy
+from fejer.qp.polish import polished_conflict, polished_ray
 from fejer.qp.program import Program, Suspect
 from fejer.qp.residuals import measure
 from fejer.qp.sizes import natural_sizes
-from fejer.qp.stages import Reduced, Stage
+from fejer.qp.stages import Given, Reduced, Stage
 
 Solver = Callable[[Program], Iteration]
 
@@ -23,18 +25,18 @@ _NO_DESCENT = 1e-9
 _NOISE_LEVELS = (1e-4, 1e-7, 1e-10, 1e-13)
 
 
-def proof_stages(reduced: Reduced, solver: Solver) -> Iterator[Stage]:
-    """First a conflict or a feasible point; then, from that point, a ray."""
+def proof_stages(reduced: Reduced, solver: Solver, budget: float) -> Iterator[Iteration]:
+    """First a conflict or a feasible point; then a ray from it. Each search gets `budget` steps."""
     program = reduced.program
     point = reduced.outward(np.zeros(program.q.size), np.zeros(program.l.size))
     if program.l.size:
         search = _ConflictSearch(reduced, solver, _least_violation(program))
-        yield search
+        yield from search.stages(budget)
         if search.feasible is None:
             return
         point = search.feasible
     if program.q.any() and not np.isfinite(program.ub - program.lb).all():
-        yield _RaySearch(reduced, solver, _steepest_ray(program), point)
+        yield from _RaySearch(reduced, solver, _steepest_ray(program), point).stages(budget)
 
 
 def _least_violation(program: Program) -> Program:
@@ -79,6 +81,16 @@ class _Search(Stage):
         super().__init__(Stage(solver(twice_reduced.program), twice_reduced), reduced)
         self.own = Assessment(math.nan, {"primal": math.inf})
 
+    def stages(self, budget: float) -> Iterator[Iteration]:
+        self.budget = budget
+        yield self
+        for point in self._polished():
+            yield Given("polish", point)
+
+    @abstractmethod
+    def _polished(self) -> Iterator[Suspect]:
+        """The last guesses at a proof, each made more exact; none if there is plainly none."""
+
     def _solution(self) -> tuple[Array, Array, bool]:
         """x, y, and whether they have settled: a proof taken sooner names rows that do no harm."""
         x, y = self.inner.candidate()
@@ -107,6 +119,13 @@ class _ConflictSearch(_Search):
         if assessment.residuals["primal"] <= _FEASIBLE:
             self.feasible, self.exhausted = self._point, True
 
+    def _polished(self) -> Iterator[Suspect]:
+        violates = self.feasible is None and self.own.objective > 0
+        for guess in _without_noise(self.inner.candidate().dual) if violates else ():
+            point, original = Suspect(*self._point), self.reduced.presolved.original
+            point.conflicts = [polished_conflict(original, self.reduced.conflict(guess))]
+            yield point
+
 
 class _RaySearch(_Search):
     def __init__(self, reduced: Reduced, solver: Solver, auxiliary: Program, origin: Point) -> None:
@@ -123,3 +142,10 @@ class _RaySearch(_Search):
     def observe(self, assessment: Assessment) -> None:
         super().observe(assessment)
         self.exhausted |= self.own.error <= 1e-6 and self.own.objective > -_NO_DESCENT
+
+    def _polished(self) -> Iterator[Suspect]:
+        descends = self.own.objective < -_NO_DESCENT
+        for guess in _without_noise(self.inner.candidate().x) if descends else ():
+            point, original = Suspect(*self._origin), self.reduced.presolved.original
+            point.rays = [polished_ray(original, self.reduced.ray(guess))]
+            yield point
