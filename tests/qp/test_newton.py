@@ -19,7 +19,7 @@ def factored():
 
 def test_refinement_makes_up_for_a_few_ruined_pivots():
     kkt, shift = factored()
-    kkt._ldl._pivots[[3, 25, 48]] *= [1e4, 1e-3, 50]
+    kkt.prepare().triangles.D[[3, 25, 48]] *= [1e4, 1e-3, 50]
     rhs = np.random.default_rng(0).standard_normal(50)
     solution, errors = kkt.refine(rhs, kkt.solve(rhs), (1e-9, 1e-9))
     assert max(errors) <= 1e-9

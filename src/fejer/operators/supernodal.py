@@ -6,6 +6,7 @@ go to places that are worked out once.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,15 @@ _BLOCK = 8
 _NOISE = 1e-15  # a pivot below this share of the terms that cancelled in it is rounding
 
 
+class Triangles(NamedTuple):
+    """What `substitute` needs, for a kernel to solve with the factors."""
+
+    pattern: Pattern
+    L: Array
+    D: Array
+    reals: Array  # scratch
+
+
 class SupernodalLDL:
     """Factors `matrix`, symmetric with both triangles given, under any new diagonal."""
 
@@ -30,28 +40,24 @@ class SupernodalLDL:
         self.work = 0.5 * float(np.square(count, dtype=float).sum())
         MEMORY.check(8 * self.entries, "the sparse factorization")
         n = order.size
-        self._panels, self._pivots = np.zeros(self.entries), np.empty(n)
-        leaves = self.pattern.leaves
+        L, leaves = np.zeros(self.entries), self.pattern.leaves
         lengths, pairs = count[:leaves], np.zeros(leaves + 1, np.int64)
-        np.cumsum(lengths * (lengths + 1) // 2, out=pairs[1:])
+        pairs[1:] = (lengths * (lengths + 1) // 2).cumsum()
         self._targets = np.empty(pairs[-1], np.uint32 if self.entries < 2**32 else np.uint64)
-        self._slots, self._values = _scatter(
-            matrix, self.pattern, self._panels, pairs, self._targets
-        )
+        self._slots, self._values = _scatter(matrix, self.pattern, L, pairs, self._targets)
         self._integers = np.empty((4, n + 7), np.int32)
-        self._reals = np.empty(n + WIDEST * (int(count.max(initial=0)) + 3 * WIDEST) + 2)
+        reals = np.empty(n + WIDEST * (int(count.max(initial=0)) + 3 * WIDEST) + 2)
+        self.triangles = Triangles(self.pattern, L, np.empty(n), reals)
 
     def factor(self, diagonal: Array) -> int:
         """Returns how many pivots lacked the sign of their diagonal entry, and were given it."""
-        self._panels[self.pattern.offset[self.pattern.leaves] :].fill(0.0)
-        self._panels[self._slots] = self._values
-        factors = self._panels, self._pivots
-        _factor_leaves(self.pattern, diagonal, *factors, self._targets, self._reals)
-        return _factor(self.pattern, diagonal, *factors, self._integers, self._reals)
+        pattern, L, D, reals = self.triangles
+        _factor_leaves(pattern, self._slots, self._values, self._targets, diagonal, L, D, reals)
+        return _factor(pattern, diagonal, L, D, self._integers, reals)
 
     def solve(self, rhs: Array) -> Array:
         solution = np.empty(rhs.size)
-        _solve(self.pattern, self._panels, self._pivots, rhs, solution, self._reals)
+        substitute(self.triangles, rhs, solution)
         return solution
 
 
@@ -91,9 +97,17 @@ def _scatter(
 
 @strict_kernel
 def _factor_leaves(
-    pattern: Pattern, diagonal: Array, L: Array, D: Array, targets: Array, cancelled: Array
-) -> None:
-    """A leaf's panel lies at the same places in L as its rows do in `rows`."""
+    pattern: Pattern, slots: Array, values: Array, targets: Array,
+    diagonal: Array, L: Array, D: Array, cancelled: Array,
+) -> None:  # fmt: skip
+    """Set the other panels to the matrix, less the leaves' updates.
+
+    A leaf's panel lies at the same places in L as its rows do in `rows`.
+    """
+    for p in range(unsigned(pattern.offset[pattern.leaves]), unsigned(L.size)):
+        L[p] = 0.0
+    for p in range(slots.size):
+        L[slots[p]] = values[p]
     for k in range(D.size):
         cancelled[k] = 0.0
     pair, one = unsigned(0), unsigned(1)
@@ -209,7 +223,8 @@ def _factor(
 
 
 @kernel
-def _solve(pattern: Pattern, L: Array, D: Array, rhs: Array, solution: Array, reals: Array) -> None:
+def substitute(triangles: Triangles, rhs: Array, solution: Array) -> None:
+    pattern, L, D, reals = triangles
     rows, leaves, n, one = pattern.rows, pattern.leaves, D.size, unsigned(1)
     x, dense = reals[:n], reals[n:]
     for k in range(n):

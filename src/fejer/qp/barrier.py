@@ -9,13 +9,12 @@ and a multiplier z > 0:
 Newton's equations lose t and z by elimination, and leave the KKT matrix plus a diagonal.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.core.jit import kernel, strict_kernel
+from fejer.core.jit import kernel
 from fejer.qp.program import Program
 
 
@@ -37,24 +36,10 @@ class Linearised(NamedTuple):
     shift: Array  # the diagonal to add to the KKT matrix
 
 
-class Direction(NamedTuple):
-    """A Newton step that changes t·z by `centring`."""
-
-    centring: Array
-    push: Array  # what the eliminated sides add to the equations for w
-    dt: Array
-    dz: Array
-
-
 def blank_equations(barrier: Barrier) -> Linearised:
     residual, compliance, shift = np.empty((3, barrier.target.size))
     slack_residual, theta, over_z = np.empty((3, barrier.where.size))
     return Linearised(residual, slack_residual, theta, over_z, compliance, shift)
-
-
-def blank_direction(barrier: Barrier) -> Direction:
-    centring, dt, dz = np.empty((3, barrier.where.size))
-    return Direction(centring, np.empty(barrier.target.size), dt, dz)
 
 
 def barrier_of(program: Program) -> Barrier:
@@ -107,67 +92,6 @@ def linearise(
             compliance[i] = 1 / shift[i]
             shift[i] = -compliance[i]
     return dual, primal, total / max(t.size, 1)
-
-
-@kernel
-def right_side(barrier: Barrier, at: Linearised, share: float, step: Direction, rhs: Array) -> None:
-    """Fills `rhs` and `step.push`, for a step that removes this share of the residuals."""
-    centring, push, _, _ = step
-    for i in range(push.size):
-        push[i] = 0.0
-    for k in range(centring.size):
-        wanted = share * at.slack_residual[k] + centring[k] * at.over_z[k]
-        push[barrier.where[k]] += barrier.sign[k] * at.theta[k] * wanted
-    for i in range(rhs.size):
-        rhs[i] = -share * at.residual[i] - push[i] * at.compliance[i]
-
-
-@strict_kernel
-def side_steps(
-    barrier: Barrier, at: Linearised, t: Array, z: Array, share: float, dw: Array, step: Direction
-) -> tuple[float, float]:
-    """Fills the dt and dz that go with dw. Returns the lengths at which t and z first reach 0."""
-    centring, push, dt, dz = step
-    for k in range(t.size):
-        i = barrier.where[k]
-        # A·dx comes from dy: computed directly, its rounding would be multiplied by a huge θ.
-        dz[k] = dw[i] if i < barrier.n else (dw[i] - push[i]) * at.compliance[i]
-    for k in range(t.size):
-        wanted = share * at.slack_residual[k] + centring[k] * at.over_z[k]
-        dz[k] = at.theta[k] * (barrier.sign[k] * dz[k] + wanted)
-        dt[k] = (centring[k] - t[k] * dz[k]) * at.over_z[k]
-    t_room = z_room = math.inf
-    for k in range(t.size):
-        if -dt[k] * t_room > t[k]:
-            t_room = -t[k] / dt[k]
-        if -dz[k] * z_room > z[k]:
-            z_room = -z[k] / dz[k]
-    return t_room, z_room
-
-
-@kernel
-def centre(t: Array, z: Array, mu: float, ap: float, ad: float, step: Direction) -> float:
-    """Turn the centring of a predictor with these lengths into Mehrotra's. Returns his σ."""
-    centring, _, dt, dz = step
-    reached = 0.0
-    for k in range(t.size):
-        reached += (t[k] + ap * dt[k]) * (z[k] + ad * dz[k])
-    sigma = min(reached / (t.size * mu), 1.0) ** 3
-    trust = min(3 * math.sqrt(ap * ad), 1.0)  # a short predictor says little of curvature
-    for k in range(t.size):
-        centring[k] += sigma * mu - trust * dt[k] * dz[k]
-    return sigma
-
-
-@kernel
-def recentre(
-    t: Array, z: Array, step: Direction, ap: float, ad: float, goal: float, pulled: Array
-) -> None:
-    """Fills `pulled`: the centring, plus a pull on each t·z that would land far from `goal`."""
-    for k in range(t.size):
-        product = (t[k] + ap * step.dt[k]) * (z[k] + ad * step.dz[k])
-        pull = min(max(product, 0.1 * goal), 10 * goal) - product
-        pulled[k] = step.centring[k] + max(pull, -10 * goal)
 
 
 @kernel

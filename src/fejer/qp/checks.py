@@ -77,7 +77,11 @@ def matrix(name: str, value: Any, columns: int, rows: int | None = None) -> Any:
         raise InputError(f"{name} has shape {value.shape}, but the problem needs {need}")
     if value.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, but its type is {value.dtype}")
-    result = scipy.sparse.csc_array(value, dtype=np.float64, copy=True)
+    if getattr(value, "format", None) == "csc":  # from its parts, SciPy checks it only once
+        parts = value.data.astype(np.float64), value.indices.copy(), value.indptr.copy()
+        result = scipy.sparse.csc_array(parts, shape=value.shape)
+    else:
+        result = scipy.sparse.csc_array(value, dtype=np.float64, copy=True)
     result.sum_duplicates()
     finite = np.isfinite(result.data)
     if not finite.all():

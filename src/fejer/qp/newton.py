@@ -1,26 +1,13 @@
 """`ProximalNewton` on a scaled program: one predictor-corrector Newton step per proximal step."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from fejer.core.arrays import Array
 from fejer.core.iteration import Iteration
 from fejer.core.problem import Assessment, Point
-from fejer.qp.barrier import (
-    Direction,
-    barrier_of,
-    blank_direction,
-    blank_equations,
-    block_norms,
-    centre,
-    linearise,
-    move,
-    recentre,
-    right_side,
-    side_steps,
-)
+from fejer.qp.barrier import barrier_of, blank_equations, block_norms, linearise, move
+from fejer.qp.direction import Direction, blank_direction, find_direction, side_steps
 from fejer.qp.kkt import KKT
 from fejer.qp.newton_start import starting_point
 from fejer.qp.proximal_weights import first_weights, reweigh
@@ -33,18 +20,6 @@ _SOLVE_ACCURACY = 1e-3  # relative to the residual that the step is to remove
 _ROUNDING = 1e-13
 _LEAST_MU = 1e-200  # from here on steps only head for an underflow
 _QUICK_WORK = 1e8  # a factorization short enough to take several between two checks
-
-
-class _Step(NamedTuple):
-    sides: Direction
-    rhs: Array
-    dw: Array
-    primal_room: float
-    dual_room: float
-
-    @property
-    def lengths(self) -> tuple[float, float]:
-        return min(self.primal_room, 1.0), min(self.dual_room, 1.0)
 
 
 class NewtonIteration(Iteration):
@@ -72,8 +47,9 @@ class NewtonIteration(Iteration):
         self.started, self.idle, self.short_steps = False, 0, 0
         self.first = np.zeros(3)  # the dual residual, the primal one and μ, at the start
         self.least_error, self.least_merits = math.inf, np.full(2, math.inf)
-        # Gondzio's correctors each cost a solve, and pay as a factorization costs more solves.
         ldl = kkt.prepare()
+        self.triangles = ldl.triangles
+        # Gondzio's correctors each cost a solve, and pay as a factorization costs more solves.
         self.correctors = min(int(math.log2(2 + ldl.work / (8 * ldl.entries))), 5)
 
     def advance(self, steps: int) -> None:
@@ -93,13 +69,11 @@ class NewtonIteration(Iteration):
         kkt.factor(self.at.shift)
         self._note_progress(dual, primal, mu)
 
-        sides, share = self.directions[0], 1.0
-        np.multiply(-t, z, sides.centring)
-        step = self._solved(sides, share)
-        if t.size:
-            sigma = centre(t, z, mu, *step.lengths, sides)
-            share = 1 - sigma if self.cautious else 1.0
-            step = self._recentred(self._solved(sides, share), sigma * mu, share)
+        best, share, *rooms = find_direction(
+            self.barrier, self.at, self.triangles, t, z, mu,
+            self.cautious, self.correctors, self.directions,
+        )  # fmt: skip
+        step = self.directions[best]
 
         x_size, y_size = block_norms(w, kkt.n)
         rounding = _ROUNDING * (1 + y_size), _ROUNDING * (1 + x_size)
@@ -111,12 +85,13 @@ class NewtonIteration(Iteration):
         )
         if reweigh(self.weights, errors, block_norms(dw, kkt.n), harmless):
             if dw is not step.dw:
-                step = self._completed(step.sides, share, step.rhs, dw)
-            self._move(step, mu)
+                step.dw[:] = dw
+                rooms[:] = side_steps(self.barrier, self.at, t, z, share, step)
+            self._move(step, mu, *rooms)
 
-    def _move(self, step: _Step, mu: float) -> None:
+    def _move(self, step: Direction, mu: float, t_room: float, z_room: float) -> None:
         w, t, z = self.w, self.t, self.z
-        ap, ad = min(_TO_BOUNDARY * step.primal_room, 1.0), min(_TO_BOUNDARY * step.dual_room, 1.0)
+        ap, ad = min(_TO_BOUNDARY * t_room, 1.0), min(_TO_BOUNDARY * z_room, 1.0)
         if self.is_curved and min(ap, ad) > _ALIKE * max(ap, ad):
             ap = ad = min(ap, ad)  # or (ap − ad)·P·dx stays in the dual residual, and masks ρ·dx
         if self.short_steps < _SHORT_RUN:
@@ -126,34 +101,7 @@ class NewtonIteration(Iteration):
                 z += 3 * math.sqrt(z @ z / z.size)
                 t += np.median(t)
                 self.least_merits[:] = math.inf
-        move(self.barrier, w, t, z, step.dw, step.sides.dt, step.sides.dz, ap, ad)
-
-    def _solved(self, sides: Direction, share: float) -> _Step:
-        """The step for the centring in `sides`, which gets the rest of it."""
-        rhs = np.empty(self.w.size)
-        right_side(self.barrier, self.at, share, sides, rhs)
-        return self._completed(sides, share, rhs, self.kkt.solve(rhs))
-
-    def _completed(self, sides: Direction, share: float, rhs: Array, dw: Array) -> _Step:
-        rooms = side_steps(self.barrier, self.at, self.t, self.z, share, dw, sides)
-        return _Step(sides, rhs, dw, *rooms)
-
-    def _recentred(self, step: _Step, goal: float, share: float) -> _Step:
-        """Gondzio's correctors, for as long as they lengthen the step."""
-        spare = self.directions[1]
-        for _ in range(self.correctors):
-            ap, ad = step.lengths
-            if min(ap, ad) > 0.9:
-                break
-            longer = min(1.3 * ap + 0.2, 1.0), min(1.3 * ad + 0.2, 1.0)
-            recentre(self.t, self.z, step.sides, *longer, goal, spare.centring)
-            other = self._solved(spare, share)
-            gain = sum(other.lengths) - ap - ad
-            if gain > 0:
-                step, spare = other, step.sides
-            if not gain > 0.05:
-                break
-        return step
+        move(self.barrier, w, t, z, step.dw, step.dt, step.dz, ap, ad)
 
     def _note_progress(self, *measures: float) -> None:
         """Early on the relative residuals stand still, while the absolute ones fall."""
