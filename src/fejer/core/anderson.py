@@ -1,6 +1,7 @@
 """Safeguarded Anderson mixing: an accelerator for any iteration, also one whose steps vary."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -78,7 +79,8 @@ class Mixed(Iteration):
             self.shortest = min(self.shortest, length)
             self._store(move)
             if self.stored > 0:
-                self._leap()
+                with suppress(np.linalg.LinAlgError):  # near overflow, the plain step stands
+                    self._leap()
 
     def _store(self, move: Array) -> None:
         if self.stored >= 0:
