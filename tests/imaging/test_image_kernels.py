@@ -139,6 +139,7 @@ def test_admm_for_texture():
 def test_strips_and_threads_change_no_bit(monkeypatch, shape, slab, threads, per_pass):
     def solved(threads, per_pass):
         monkeypatch.setattr(Grid, "threads", threads)
+        monkeypatch.setattr(Grid, "sweeping_threads", threads)
         monkeypatch.setattr(primal_dual, "STEPS_PER_PASS", (per_pass, per_pass))
         monkeypatch.setattr(primal_dual, "_SLAB_SAMPLES", slab)
         monkeypatch.setattr(primal_dual, "_THINNEST_STRIP", 8)

@@ -15,7 +15,9 @@ from fejer.core.threads import in_parts, thread_count
 from fejer.imaging import fields
 from fejer.imaging.stencil import Stencil
 
-_SAMPLES_PER_THREAD = 60_000  # fewer are done before another thread has woken
+# Fewer samples are done before another thread has woken. A sweep takes many steps on each.
+_SAMPLES_PER_THREAD = 150_000
+_SWEPT_SAMPLES_PER_THREAD = 60_000
 
 
 class Variation(NamedTuple):
@@ -106,7 +108,14 @@ class Grid:
 
     @property
     def threads(self) -> int:
-        most = self.size // _SAMPLES_PER_THREAD
+        return self._threads(_SAMPLES_PER_THREAD)
+
+    @property
+    def sweeping_threads(self) -> int:
+        return self._threads(_SWEPT_SAMPLES_PER_THREAD)
+
+    def _threads(self, samples_each: int) -> int:
+        most = self.size // samples_each
         return min(thread_count(), most) if most > 1 else 1
 
     def each_row(self, kernel: Callable[..., None], *arguments: object) -> None:

@@ -50,7 +50,7 @@ class _Swept(Paced):
         slabs = math.ceil(grid.rows / height)
         fitting = _CACHE_BYTES * slabs // (self.v.nbytes + 2 * self.u.nbytes)
         per_pass = min(max(fitting, STEPS_PER_PASS[0]), STEPS_PER_PASS[1])
-        strips = max(1, min(grid.threads, slabs // _THINNEST_STRIP))
+        strips = max(1, min(grid.sweeping_threads, slabs // _THINNEST_STRIP))
         if strips > 1:
             per_pass = min(per_pass, slabs // (4 * strips))
         schedule = self.schedule(steps)
