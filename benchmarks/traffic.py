@@ -1,6 +1,5 @@
 """Time to a relative gap of 1e-5, against AequilibraE's biconjugate Frank-Wolfe, on one thread.
 
-    pip install aequilibrae
     python benchmarks/traffic.py [DATA]
 
 Reading files is timed for neither, and building its graph is not timed for AequilibraE. Both
