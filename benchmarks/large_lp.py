@@ -3,11 +3,16 @@
 Each solver stops by its own test. PDLP's bounds the norm of the residuals, and fejer's each row, so
 the table also gives the judge's error: the worst row, or the objective. With --strict, PDLP must
 pass the judge as well, and gets fresh tries at 1e-6 and 1e-8 for that.
+
+Peak memory is read from /proc, so it is shown on Linux only.
 """
 
 import argparse
 import math
+import multiprocessing
+import re
 import statistics
+import sys
 from pathlib import Path
 
 import lp_qp_problems as problems
@@ -49,6 +54,31 @@ def print_table(races, rules):
         )
 
 
+def resident(field):
+    """Bytes in memory now (VmRSS) or at the peak (VmHWM)."""
+    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def peak_bytes(solver, problem, cap):
+    """What a solve adds to a warm process."""
+    for small in problems.warm_up_problems():
+        SOLVERS[solver](small, 1e-6, 0.5, 1)()
+    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
+    before = resident("VmRSS")
+    SOLVERS[solver](problem, 1e-4, cap, 1)()
+    return resident("VmHWM") - before
+
+
+def print_memory(solvers, loaded, cap):
+    print(f"\n| Problem | Nonzeros | {' | '.join(f'{solver}, MB' for solver in solvers)} |")
+    print("|---" + "|--:" * (len(solvers) + 1) + "|")
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        for entry, problem in loaded:
+            peaks = [pool.apply(peak_bytes, (solver, problem, cap)) for solver in solvers]
+            cells = " | ".join(f"{peak / 1e6:.0f}" for peak in peaks)
+            print(f"| {entry.name} | {problem.A.nnz:,} | {cells} |", flush=True)
+
+
 def main():
     options = arguments()
     pin_threads()
@@ -62,6 +92,8 @@ def main():
         races = [race(solver, loaded, rules) for solver in options.solvers]
         print_table(races, rules)
         everything += [outcome for outcomes in races for outcome in outcomes]
+    if sys.platform == "linux":
+        print_memory(options.solvers, loaded, options.cap)
     if options.csv:
         save(options.csv, everything)
 
