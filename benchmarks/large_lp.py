@@ -10,7 +10,6 @@ Peak memory is read from /proc, so it is shown on Linux only.
 import argparse
 import math
 import multiprocessing
-import re
 import statistics
 import sys
 from pathlib import Path
@@ -18,6 +17,7 @@ from pathlib import Path
 import lp_qp_problems as problems
 from lp_qp_race import Rules, pin_threads, race, save
 from lp_qp_solvers import SOLVERS
+from memory import resident
 
 
 def arguments():
@@ -52,11 +52,6 @@ def print_table(races, rules):
         print(
             f"| {outcomes[0].solver} | {cells} | {mean:.2f} s | {mean / means[0]:.1f} |", flush=True
         )
-
-
-def resident(field):
-    """Bytes in memory now (VmRSS) or at the peak (VmHWM)."""
-    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def peak_bytes(solver, problem, cap):

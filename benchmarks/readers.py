@@ -18,6 +18,7 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import numpy as np
+from memory import resident
 
 from fejer import read_mps, read_tntp
 from fejer.io.tables import read_table
@@ -96,8 +97,7 @@ READERS = {
 
 def peak_megabytes():
     if sys.platform == "linux":  # there, getrusage would inherit the parent's peak
-        status = Path("/proc/self/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) / 1e3
+        return resident("VmHWM") / 1e6
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 

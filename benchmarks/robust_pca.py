@@ -10,7 +10,6 @@ import contextlib
 import io
 import json
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from memory import resident
 from PIL import Image
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "FEJER_THREADS")
@@ -33,11 +33,6 @@ SOLVES = [
 
 def grey_frames(folder):
     return np.stack([Image.open(file).convert("L") for file in sorted(Path(folder).iterdir())])
-
-
-def resident(field):
-    """Bytes in memory now (VmRSS) or at the peak (VmHWM)."""
-    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def solve(highway, solver, dtype, tol):
