@@ -33,6 +33,14 @@ def test_a_tiny_objective_gives_the_same_point():
     np.testing.assert_allclose(second.x, first.x, atol=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_in_the_data_does_not_show_in_the_point(seed):
+    data, _ = planted(seed, curvature=2)
+    copies = (data | {"P": c * data["P"], "q": c * data["q"]} for c in np.linspace(1e-6, 2e-6, 10))
+    points = [fejer.solve(fejer.QP(**copy)).x for copy in copies]
+    assert np.ptp(points, axis=0).max() < 1e-6
+
+
 def test_maximum_keeps_the_sign_convention():
     data, optimum = planted(2)
     problem = fejer.QP(**data | {"P": -data["P"], "q": -data["q"]}, offset=3, maximize=True)

@@ -7,8 +7,10 @@ import numpy as np
 
 from fejer.core.arrays import Array
 from fejer.core.jit import inlined, kernel, strict_kernel
+from fejer.operators.compressed import Columns
 from fejer.operators.supernodal import Triangles, substitute
 from fejer.qp.barrier import Barrier, Linearised
+from fejer.qp.kkt import refine_once
 
 _LONG = 0.9  # a step length that needs no corrector
 _LEAST_GAIN = 0.05  # in the two lengths together, for another corrector to be tried
@@ -33,8 +35,8 @@ def blank_direction(barrier: Barrier) -> Direction:
 
 @kernel
 def find_direction(
-    barrier: Barrier, at: Linearised, triangles: Triangles, t: Array, z: Array, mu: float,
-    cautious: bool, correctors: int, pair: tuple[Direction, Direction],
+    barrier: Barrier, at: Linearised, matrix: Columns, triangles: Triangles, t: Array, z: Array,
+    mu: float, cautious: bool, refines: bool, correctors: int, pair: tuple[Direction, Direction],
 ) -> tuple[int, float, float, float]:  # fmt: skip
     """Which of `pair` is the direction, the share of the residuals that it removes, and its rooms.
 
@@ -57,6 +59,8 @@ def find_direction(
             _recentre(t, z, pair[best], longer_p, longer_d, goal, trial.centring)
         _right_side(barrier, at, share, trial)
         substitute(triangles, trial.rhs, trial.dw)
+        if refines:
+            refine_once(matrix, barrier.n, at.shift, triangles, trial.rhs, trial.dw)
         rooms = side_steps(barrier, at, t, z, share, trial)
         if attempt < 2:
             t_room, z_room = rooms

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from fejer.core.arrays import Array
-from fejer.core.jit import kernel, strict_kernel
+from fejer.core.jit import inlined, kernel, strict_kernel
 from fejer.operators.compressed import Columns, transpose
 from fejer.operators.ordering import fill_reducing_order
-from fejer.operators.supernodal import SupernodalLDL
+from fejer.operators.supernodal import SupernodalLDL, Triangles, substitute
 from fejer.qp.program import Program
 from fejer.qp.sizes import diagonal
 
@@ -101,6 +101,22 @@ class KKT:
             if excess < least and np.isfinite(refined).all():
                 solution, errors, least = refined, after, excess
         return solution, errors
+
+
+@inlined
+def refine_once(
+    matrix: Columns, n: int, shift: Array, triangles: Triangles, rhs: Array, solution: Array
+) -> None:
+    """One sweep of plain refinement, in place. Where pivots were lost it fails, and is dropped."""
+    residual, refined = np.empty(rhs.size), np.empty(rhs.size)
+    before = _residual(matrix, n, shift, solution, rhs, residual)
+    substitute(triangles, residual, refined)
+    for i in range(rhs.size):
+        refined[i] += solution[i]
+    after = _residual(matrix, n, shift, refined, rhs, residual)
+    if after[0] + after[1] < 0.1 * (before[0] + before[1]):
+        for i in range(rhs.size):
+            solution[i] = refined[i]
 
 
 @kernel

@@ -20,6 +20,7 @@ _SOLVE_ACCURACY = 1e-3  # relative to the residual that the step is to remove
 _ROUNDING = 1e-13
 _LEAST_MU = 1e-200  # from here on steps only head for an underflow
 _QUICK_WORK = 1e8  # a factorization short enough to take several between two checks
+_QUICK_ENTRIES = 2000  # a factor so small that a solve is a slight part of a step
 
 
 class NewtonIteration(Iteration):
@@ -51,6 +52,8 @@ class NewtonIteration(Iteration):
         self.triangles = ldl.triangles
         # Gondzio's correctors each cost a solve, and pay as a factorization costs more solves.
         self.correctors = min(int(math.log2(2 + ldl.work / (8 * ldl.entries))), 5)
+        # Under a QP's small weights, rounding in the predictor would show in the answer's digits.
+        self.refines = self.is_curved and ldl.entries <= _QUICK_ENTRIES
 
     def advance(self, steps: int) -> None:
         if not self.started:
@@ -70,8 +73,8 @@ class NewtonIteration(Iteration):
         self._note_progress(dual, primal, mu)
 
         best, share, *rooms = find_direction(
-            self.barrier, self.at, self.triangles, t, z, mu,
-            self.cautious, self.correctors, self.directions,
+            self.barrier, self.at, kkt.matrix, self.triangles, t, z, mu,
+            self.cautious, self.refines, self.correctors, self.directions,
         )  # fmt: skip
         step = self.directions[best]
 
