@@ -83,12 +83,15 @@ def test_degenerate_badly_scaled_lps(seed):
     assert result.objective == pytest.approx(q @ x, rel=1e-5)
 
 
-def test_newton_steps_follow_on_a_small_problem_that_no_scaling_can_fix():
+@pytest.mark.parametrize("seed", [2, 7, 10])
+def test_newton_steps_follow_on_a_small_problem_that_no_scaling_can_fix(seed):
     import cvxpy as cp
 
-    rng, A, b = data(3, 12, 9)
+    rng, A, b = data(seed, 12, 9)
     A, x = A * 10 ** rng.uniform(-2, 2, (12, 1)) * 10 ** rng.uniform(-2, 2, 9), cp.Variable(9)
-    result = fejer.solve(fejer.Composite(fn.L2(0.1), [(fn.Shifted(fn.LInf(), b), A)]))
+    hard = fejer.Composite(fn.L2(0.1), [(fn.Shifted(fn.LInf(), b), A)])
+    assert fejer.solve(hard, methods.CustomizedADMM(), max_iter=600).status == "iteration_limit"
+    result = fejer.solve(hard)
     assert (result.history[0].method, result.method) == ("CustomizedADMM", "PPA")
     assert result.status == "optimal"
     objective = cp.norm(x) / 10 + cp.norm(A @ x - b, "inf")
