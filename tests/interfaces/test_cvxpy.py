@@ -44,6 +44,9 @@ def test_qp_model(model):
     suite = QPTestBase()
     suite.setUp()
     suite.solve_QP = lambda problem, solver: problem.solve(solver=solver)
+    np.random.seed(0)  # some models draw their data from the global state
+    if model == "huber":  # and this one expects the state that `smooth_ridge` leaves
+        suite.smooth_ridge(Fejer())
     getattr(suite, model)(Fejer())
 
 
