@@ -9,7 +9,6 @@ for variable in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "FEJER_THREADS":
     os.environ[variable] = "1"
 
 import argparse  # noqa: E402
-import resource  # noqa: E402
 import time  # noqa: E402
 import warnings  # noqa: E402
 from contextlib import contextmanager, suppress  # noqa: E402
@@ -20,6 +19,7 @@ import dask  # noqa: E402
 import dask.array as da  # noqa: E402
 import numpy as np  # noqa: E402
 from distributed import Client, LocalCluster, wait  # noqa: E402
+from memory import peak_megabytes  # noqa: E402
 
 import fejer  # noqa: E402
 from fejer.functions import L1, NuclearNorm, SquaredL2  # noqa: E402
@@ -76,7 +76,7 @@ def table(title, header, lines):
 def memory(client):
     count, height, width = 40, 25_000, 500
     result = fejer.solve(regression(count, height, width, "squared", 10_000.0), executor=client)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024  # Linux counts in KiB
+    peak = peak_megabytes()
     wrong = np.count_nonzero(result.x[truth(width) == 0])
     table(
         f"Lasso on {count} blocks of {height:,} × {width}, made by loaders on the workers",
@@ -84,7 +84,7 @@ def memory(client):
         [
             (
                 *(f"{count * height * width * 8 / 1e9:.1f} GB", result.status, result.iterations),
-                *(f"{result.seconds:.1f}", wrong, f"{peak / 1e6:.0f} MB"),
+                *(f"{result.seconds:.1f}", wrong, f"{peak:.0f} MB"),
             )
         ],
     )

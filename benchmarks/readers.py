@@ -6,8 +6,6 @@ both readers. Memory is the peak of a fresh process, above what its imports take
 
 import argparse
 import os
-import resource
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -18,7 +16,7 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import numpy as np
-from memory import resident
+from memory import peak_megabytes
 
 from fejer import read_mps, read_tntp
 from fejer.io.tables import read_table
@@ -93,12 +91,6 @@ READERS = {
     "Matrix Market": (read_matrix, matrix_market_files),
     "TNTP": (read_tntp, tntp_files),
 }
-
-
-def peak_megabytes():
-    if sys.platform == "linux":  # there, getrusage would inherit the parent's peak
-        return resident("VmHWM") / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def measure(kind, paths):
